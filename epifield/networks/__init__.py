@@ -1,0 +1,1 @@
+"""Network generators and measures."""

@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+DATA = Path(os.environ.get("EPIFIELD_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of published network files, which is not part of the project."""
+    if not DATA.is_dir():
+        pytest.skip("the published network files are absent; set EPIFIELD_TEST_DATA")
+    return DATA
