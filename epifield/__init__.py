@@ -5,4 +5,5 @@ from epifield.errors import ConvergenceError, InputError, Notice
 from epifield.networks.convert import as_network, multiplex
 from epifield.networks.layers import Multiplex
 from epifield.networks.network import Network
+from epifield.networks.reading import read_network
 from epifield.version import __version__
