@@ -1,0 +1,1 @@
+"""Seeded network generators, near-linear in time."""
