@@ -1,0 +1,83 @@
+"""What runs where the work is done: in this thread, another thread or another process."""
+
+from __future__ import annotations
+
+import hashlib
+import pickle
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from epifield.execution.cancellation import Signals, interrupted, watching
+
+Arrays = dict[str, np.ndarray]
+BlockFunction = Callable[[Any, Any], Mapping[str, Any]]
+
+# Two, so that jobs which take turns on a worker do not evict each other's network.
+_MOST_KEPT = 2
+_kept: dict[str, Any] = {}
+_kept_lock = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Missing:
+    """A worker's reply that it needs the shared object first. Dask workers give their address."""
+
+    address: str | None = None
+
+
+def digest_of(pickled: bytes) -> str:
+    """The name under which workers keep a shared object."""
+    return hashlib.sha256(pickled).hexdigest()
+
+
+def run_block(function: BlockFunction, shared: Any, block: Any) -> Arrays:
+    """Run one block in float64, and wait for its arrays."""
+    import jax
+
+    with jax.enable_x64(True):
+        return {name: np.asarray(value) for name, value in function(shared, block).items()}
+
+
+def run_in_thread(function: BlockFunction, shared: Any, block: Any, signals: Signals) -> Arrays:
+    """Run one block, which any of ``signals`` cancels."""
+    with watching(signals):
+        interrupted()
+        return run_block(function, shared, block)
+
+
+def run_in_process(
+    function: BlockFunction, digest: str, block: Any, source: bytes | str | None
+) -> Arrays | Missing:
+    """Run one block on the shared object that this process keeps under ``digest``.
+
+    If it keeps none, the object comes from ``source``: its pickle, or the path to it.
+    """
+    import jax
+
+    with _kept_lock:
+        if digest not in _kept:
+            pickled = _read(source, digest) if isinstance(source, str) else source
+            if pickled is None:
+                return Missing()
+            while len(_kept) >= _MOST_KEPT:
+                del _kept[next(iter(_kept))]
+            with jax.enable_x64(True):  # Or JAX arrays inside would be rounded to 32 bits.
+                _kept[digest] = pickle.loads(pickled)
+            del pickled
+        shared = _kept[digest] = _kept.pop(digest)
+    return run_block(function, shared, block)
+
+
+def _read(path: str, digest: str) -> bytes | None:
+    """The file's bytes, if this machine has it and they are the very ones the caller wrote."""
+    with suppress(OSError):
+        pickled = Path(path).read_bytes()
+        if digest_of(pickled) == digest:
+            return pickled
+    return None
