@@ -93,7 +93,7 @@ class Checkpoint:
                 path.write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
         except OSError as error:
             raise InputError(
-                f"Cannot write the checkpoint {self._folder}: {error.strerror}. Give another folder."
+                f"Cannot write the checkpoint {self._folder}: {error.strerror}. Choose another."
             ) from error
         return manifest
 
@@ -146,8 +146,8 @@ def _read_manifest(folder: Path) -> dict[str, Any] | None:
     if isinstance(manifest, dict) and manifest.get("format") == _FORMAT:
         if manifest.get("version") != CHECKPOINT_VERSION:
             raise InputError(
-                f"The checkpoint {folder} has format {manifest.get('version')!r}, and this epifield "
-                f"reads format {CHECKPOINT_VERSION}. Upgrade epifield, or give a new folder."
+                f"The checkpoint {folder} has format {manifest.get('version')!r}, and this "
+                f"epifield reads format {CHECKPOINT_VERSION}. Upgrade it, or give a new folder."
             )
         if isinstance(manifest.get("identity"), dict):
             return manifest
