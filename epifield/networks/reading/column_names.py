@@ -1,0 +1,106 @@
+"""What the names of a table's columns say about their roles."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from epifield.errors import InputError, notify
+
+ROLES = ("source", "target", "weight", "layer", "time")
+
+# In order of preference, for a table that has several such pairs.
+_ENDS = [
+    pair.split("/")
+    for pair in re.findall(
+        r"\S+",
+        """source/target from/to src/dst src/dest src/tgt src/trg src/target source/destination
+        source/dest source/sink origin/destination origin/dest orig/dest sender/receiver
+        sender/recipient ego/alter infector/infectee caller/callee follower/followee
+        follower/followed citing/cited parent/child participant/contact person/contact
+        quelle/ziel von/nach origen/destino source/cible tail/head i/j u/v""",
+    )
+]
+_NODE = (
+    "node|nodeid|vertex|id|person|user|userid|actor|name|individual|ind|agent|author|character|"
+    "protein|gene|participant|animal|airport|station|city|v|n|p"
+)
+_NUMBERED_END = re.compile(rf"({_NODE})(1|a|i|u|x|one)(id|name|)")
+_PARTNER = {"1": "2", "a": "b", "i": "j", "u": "v", "x": "y", "one": "two"}
+_OTHERS = {
+    "layer": ("layer", "layers", "layerid", "layername", "layerlabel"),
+    "time": ("time", "t", "timestamp", "timestep", "datetime", "date", "day", "contacttime"),
+}
+_WEIGHTS = ("weight", "weights", "edgeweight", "w", "value")
+_AMOUNTS = ("count", "counts", "strength", "duration", "frequency", "freq", "contacts")
+
+
+def plain(name: object) -> str:
+    """A name without its case, spaces, punctuation and bracketed unit."""
+    return re.sub(
+        r"[\W_]+", "", re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]", "", str(name).casefold())
+    )
+
+
+def find_ends(names: Sequence[object]) -> tuple[int, int] | None:
+    """The positions of the two columns whose names mark them as a link's ends."""
+    keys = [plain(name) for name in names]
+    position = {key: index for index, key in reversed(list(enumerate(keys)))}
+    for first, second in _ENDS:
+        for key in position:
+            before, found, after = key.partition(first)
+            affixes = re.fullmatch(rf"(?:{_NODE}|label|){{2}}", before + after)
+            bare = not before + after
+            if found and (bare or (affixes and len(first) > 1)):
+                other = position.get(before + second + after)
+                if other is not None:
+                    return position[key], other
+    for key in position:
+        if match := _NUMBERED_END.fullmatch(key):
+            other = position.get(match[1] + _PARTNER[match[2]] + match[3])
+            if other is not None:
+                return position[key], other
+    return None
+
+
+def find_roles(names: Sequence[object]) -> dict[str, int]:
+    """The position of each role that these names reveal, the weight aside."""
+    keys = [plain(name) for name in names]
+    roles = dict(zip(ROLES, find_ends(names) or (), strict=False))
+    for role, words in _OTHERS.items():
+        if found := [keys.index(word) for word in words if word in keys]:
+            roles[role] = found[0]
+    for index in roles.values():
+        if keys.count(keys[index]) > 1:
+            raise InputError(f"Two columns are named {str(names[index])!r}. Rename one.")
+    return roles
+
+
+def find_weight(names: Sequence[object]) -> int | None:
+    """The position of the column or attribute whose name marks it as the weight."""
+    keys = [plain(name) for name in names]
+    for word in _WEIGHTS:
+        if word in keys:
+            return keys.index(word)
+    amounts = [index for index, key in enumerate(keys) if key in _AMOUNTS]
+    if len(amounts) > 1:
+        choices = " or ".join(repr(str(names[index])) for index in amounts)
+        notify(f"Read without weights, since they could be {choices}. Choose with weight=.")
+    return amounts[0] if len(amounts) == 1 else None
+
+
+def find_name(name: object, names: Sequence[object]) -> int | None:
+    """The position of a name, spelt exactly or else in any case."""
+    for spelling in (str, plain):
+        spelt = [spelling(each) for each in names]
+        if spelling(name) and spelling(name) in spelt:
+            return spelt.index(spelling(name))
+    return None
+
+
+def with_remaining_ends(roles: dict[str, int], width: int) -> dict[str, int]:
+    """``roles``, with the ends in the only two columns that have no role, if they were unknown."""
+    rest = [index for index in range(width) if index not in roles.values()]
+    if "source" in roles or len(rest) != 2:
+        return roles
+    return {"source": rest[0], "target": rest[1]} | roles
