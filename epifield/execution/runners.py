@@ -7,6 +7,7 @@ import pickle
 import sys
 import tempfile
 import threading
+from collections import Counter
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -113,7 +114,7 @@ class DaskRunner(Runner):
         self._pickled = pickle.dumps(shared, pickle.HIGHEST_PROTOCOL)
         self._digest = digest_of(self._pickled)
         self._scattered: Any = None
-        self._losses: dict[int, int] = {}
+        self._losses: Counter[str] = Counter()
         self._threads = 0
         self._count_threads()
 
@@ -126,23 +127,29 @@ class DaskRunner(Runner):
     def collect(self, future: Any, block: Any) -> Arrays | Any:
         try:
             reply = future.result()
-        except CancelledError:
+        except CancelledError as error:
             # Dask reruns a dead worker's tasks, but cancels those whose scattered input it held.
-            losses = self._losses[id(block)] = self._losses.get(id(block), 0) + 1
-            if losses > _MOST_LOSSES_IN_A_BLOCK:
-                raise
-            return self.start(block)
+            return self._start_again(block, error)
         if not isinstance(reply, Missing):
             return reply
         self._count_threads()
         if self._scattered is None or self._scattered.status != "finished":
-            self._scattered = self._client.scatter(self._pickled, hash=False)
+            try:
+                self._scattered = self._client.scatter(self._pickled, hash=False)
+            except OSError as error:  # The receiver died, or no worker is alive just now.
+                return self._start_again(block, error)
         return self._submit(
             block, self._scattered, workers=[reply.address], allow_other_workers=True
         )
 
     def close(self) -> None:
         self._scattered = None
+
+    def _start_again(self, block: Any, loss: Exception) -> Any:
+        self._losses[repr(block)] += 1
+        if self._losses[repr(block)] > _MOST_LOSSES_IN_A_BLOCK:
+            raise loss
+        return self.start(block)
 
     def _count_threads(self) -> None:
         self._threads = max(sum(self._client.nthreads().values()), 1)
