@@ -1,0 +1,1 @@
+"""Measures of a network's structure, as labelled arrays. None of them uses weights."""
