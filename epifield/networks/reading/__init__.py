@@ -4,53 +4,100 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from epifield.errors import InputError
+from epifield.errors import InputError, unknown
 from epifield.networks.layers import Multiplex
-from epifield.networks.network import Network, announce, from_links
+from epifield.networks.network import Network
+from epifield.networks.reading.decoding import read_document
+from epifield.networks.reading.formats import FORMATS, read_links
+from epifield.networks.reading.links import Links, assemble
+from epifield.networks.reading.options import Columns, Options, parse_columns
 
-FORMATS = ("edgelist", "multiplex")
 
+def read_network(
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    columns: Columns | None = None,
+    directed: bool | None = None,
+    weight: str | bool | None = None,
+) -> Network | Multiplex:
+    """The network or multiplex in a file, with its nodes sorted by label.
 
-def read_network(path: str | os.PathLike[str], **options: Any) -> Network | Multiplex:
-    """The network in an edge list or a multiplex file."""
-    return read_with_report(path, **options)[0]
+    Format, compression, encoding, delimiter and header are recognised from the content. The
+    options are for what a file leaves open, and an error says when one is needed.
+
+    Args:
+        path: The file.
+        format: ``edgelist``, ``contacts``, ``multiplex``, ``matrix``, ``mtx``, ``pajek``,
+            ``gml``, ``graphml``, ``gexf`` or ``mpx``.
+        columns: Each column's role in order, from ``source``, ``target``, ``weight``, ``layer``,
+            ``time`` and ``-`` to skip one, as in ``"time,source,target,-"``; or a mapping from
+            role to a name in the header.
+        directed: Whether links are arcs. By default as the file says, and undirected if it
+            does not.
+        weight: The name of the column or attribute that holds weights, or False to ignore them.
+
+    Raises:
+        InputError: The file is missing, malformed, ambiguous or past a limit.
+    """
+    return read_with_report(path, format=format, columns=columns, directed=directed, weight=weight)[
+        0
+    ]
 
 
 def read_with_report(
     path: str | os.PathLike[str],
     *,
     format: str | None = None,
-    columns: Any = None,
+    columns: Columns | None = None,
     directed: bool | None = None,
-    weight: Any = None,
+    weight: str | bool | None = None,
 ) -> tuple[Network | Multiplex, dict[str, str]]:
-    """`read_network`, and how the file was read."""
-    path = Path(path)
-    if not path.is_file() or not path.stat().st_size:
-        raise InputError(f"{path} is missing or empty.")
-    is_csv = ".csv" in path.suffixes
-    table = pd.read_csv(
-        path,
-        sep="," if is_csv else r"\s+",
-        header=0 if is_csv else None,
-        comment="%" if path.name.startswith("out.") else "#",
-    ).to_numpy()
-    layered = format == "multiplex" or "multiplex" in path.name
-    ends = table[:, layered : layered + 2]
-    labels, rows = np.unique(ends, return_inverse=True)
-    layers = {}
-    for layer in np.unique(table[:, 0]) if layered else [None]:
-        links = rows[table[:, 0] == layer] if layered else rows
-        layers[str(layer)], dropped = from_links(*links.T, labels, directed=bool(directed))
-        announce(dropped, False)
-    names = path.with_name(path.name.replace("multiplex.edges", "layers.txt"))
-    if layered and names != path and names.is_file():
-        named = dict(line.split(None, 1) for line in names.read_text().splitlines())
-        layers = {named[key]: layer for key, layer in layers.items()}
-    report = {"format": FORMATS[layered]}
-    return (Multiplex(layers) if layered else layers["None"]), report
+    """`read_network`, and by topic how the file was read and what was dropped."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"read_network needs a file's path, not a {type(path).__name__}. "
+            "as_network converts graphs, matrices and tables."
+        )
+    if format is not None and format not in FORMATS:
+        raise unknown("format", format, FORMATS)
+    if not isinstance(weight, str | bool | None):
+        raise InputError(
+            f"weight must be a column's or attribute's name, or False, not {weight!r}."
+        )
+    if not isinstance(directed, bool | np.bool_ | None):
+        raise InputError(f"directed must be True, False or None, not {directed!r}.")
+    options = Options(format, parse_columns(columns), directed, weight)
+    file = Path(os.path.expanduser(path))
+    try:
+        document = read_document(file)
+        links = read_links(document, file, options)
+        if weight and links.weights is None and not links.timed:
+            raise InputError(f"weight={weight!r} asks for weights, but none were found.")
+        links.sort_nodes()
+        network, dropped = assemble(links, directed)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{path}: The file does not fit in the memory available.") from None
+    report = {"format": document.report["format"]} | document.report
+    report["direction"] = _describe_direction(network, links, directed)
+    if links.timed:
+        summed = "the number of" if links.weights is None else "the sum over"
+        report["weight"] = f"{summed} each pair's contacts ({len(links.tails):,} in all)"
+    counts = [f"{kind}: {count}" for kind, count in dropped.items() if count]
+    report["dropped"] = ", ".join(counts) or "nothing"
+    return network, report
+
+
+def _describe_direction(network: Network | Multiplex, links: Links, asked: bool | None) -> str:
+    layers = network.layers.values() if isinstance(network, Multiplex) else [network]
+    kinds = {"directed" if layer.directed else "undirected" for layer in layers}
+    if asked is not None:
+        reason = "as asked"
+    else:
+        reason = "since the file does not say" if links.directed is None else "from the file"
+    return f"{' and '.join(sorted(kinds))}, {reason}"

@@ -25,6 +25,7 @@ _NODE = (
     "node|nodeid|vertex|id|person|user|userid|actor|name|individual|ind|agent|author|character|"
     "protein|gene|participant|animal|airport|station|city|v|n|p"
 )
+_AFFIXES = re.compile(rf"(?:{_NODE}|label){{1,2}}")
 _NUMBERED_END = re.compile(rf"({_NODE})(1|a|i|u|x|one)(id|name|)")
 _PARTNER = {"1": "2", "a": "b", "i": "j", "u": "v", "x": "y", "one": "two"}
 _OTHERS = {
@@ -49,9 +50,8 @@ def find_ends(names: Sequence[object]) -> tuple[int, int] | None:
     for first, second in _ENDS:
         for key in position:
             before, found, after = key.partition(first)
-            affixes = re.fullmatch(rf"(?:{_NODE}|label|){{2}}", before + after)
-            bare = not before + after
-            if found and (bare or (affixes and len(first) > 1)):
+            affixes = before + after
+            if found and (not affixes or (len(first) > 1 and _AFFIXES.fullmatch(affixes))):
                 other = position.get(before + second + after)
                 if other is not None:
                     return position[key], other

@@ -1,0 +1,147 @@
+"""The cells of a table of text, by column, with each row's line kept for messages."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from array import array
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from epifield.errors import InputError
+from epifield.networks.reading.cells import SPACES, lines, to_numbers, typed_column
+from epifield.networks.reading.decoding import Document, shown
+from epifield.networks.reading.sniffing import Layout
+
+_TOTALS = {"total", "totals", "sum", "grand total"}
+
+
+class Table:
+    """The rows of a document, as its layout gives them.
+
+    A table of nothing but numbers is parsed by pandas, which is some ten times faster. Anything
+    irregular is left to the line-by-line parse, which alone decides what is an error.
+    """
+
+    def __init__(self, document: Document, layout: Layout) -> None:
+        self.document = document
+        self.layout = layout
+        self.width = layout.width
+        self.header = layout.header.cells if layout.header else None
+        self._skipped = 0
+        self._numeric, self._plain_integers = _parse_numbers(document, layout)
+
+    def __len__(self) -> int:
+        return len(self._numeric[0] if self._numeric else self._parsed[1]) - self._skipped
+
+    def drop_first_row(self) -> None:
+        """Leave out a row that has turned out not to be data."""
+        self._skipped += 1
+
+    @property
+    def grid(self) -> np.ndarray:
+        """Every cell as text, by row and column."""
+        return self._parsed[0][self._skipped :]
+
+    def values(self, *columns: int) -> np.ndarray:
+        """These columns end to end: as integers if all are written as such, else as text."""
+        if self._plain_integers and all(self._numeric[i].dtype.kind == "i" for i in columns):
+            return np.concatenate([self._numeric[i][self._skipped :] for i in columns])
+        return typed_column(np.concatenate([self.grid[:, i] for i in columns]))
+
+    def numbers(self, column: int, what: str) -> np.ndarray:
+        """A column as floats. ``what`` says in messages what a cell holds."""
+        if self._numeric:
+            return self._numeric[column][self._skipped :].astype(float)
+        return to_numbers(self.grid[:, column], what, self.error, self.layout.delimiter)
+
+    def holds_fractions(self, column: int) -> bool:
+        """Whether a column holds numbers only, of which some are not whole."""
+        try:
+            numbers = self.numbers(column, "")
+        except InputError:
+            return False
+        return bool((numbers != numbers.round()).any())
+
+    def offset(self, row: int) -> int:
+        """The position of a row in the document's text."""
+        return self._parsed[1][row + self._skipped]
+
+    def error(self, row: int, message: str) -> InputError:
+        """An error about this row, with its line's number."""
+        return self.document.error(self.offset(row), message)
+
+    @cached_property
+    def _parsed(self) -> tuple[np.ndarray, array[int]]:
+        layout, width = self.layout, self.width
+        flat: list[str] = []
+        offsets = array("q")
+        # One string for each distinct cell keeps memory near that of the labels.
+        shared = {"": ""}
+        for offset, line in lines(self.document, layout.start):
+            cells = layout.cells(line)
+            if layout.margin:
+                if any(cells[: layout.margin]):
+                    raise self._misfit(offset, line, width + layout.margin)
+                cells = cells[layout.margin :]
+            if not cells or cells == self.header:
+                continue
+            if len(cells) != width:
+                # Between spaces an empty cell cannot be seen, so no row may be short.
+                short = len(cells) < width and layout.delimiter != SPACES
+                if not short or len(flat) > 2 * len(self.document.text) + 2**24:
+                    raise self._misfit(offset, line, len(cells))
+                cells += [""] * (width - len(cells))
+            flat += map(shared.setdefault, cells, cells)
+            offsets.append(offset)
+        grid = np.array(flat, dtype=object).reshape(len(offsets), width)
+        if len(grid) > 1 and _is_total(grid):
+            line_number = self.document.line(offsets.pop())
+            self.document.notice("totals", f"Skipped the row of totals on line {line_number}.")
+            grid = grid[:-1]
+        return grid, offsets
+
+    def _misfit(self, offset: int, line: str, found: int) -> InputError:
+        hint = " Put quotes around a cell that holds the delimiter." if found > self.width else ""
+        return self.document.error(
+            offset, f"expected {self.width} columns but found {found}: {shown(line)}.{hint}"
+        )
+
+
+def _is_total(grid: np.ndarray) -> bool:
+    label = grid[-1, 0]
+    if label.casefold().rstrip(":") not in _TOTALS or (grid[:-1, :2] == label).any():
+        return False
+    # A node may be called Total, but then it is linked to another name.
+    return not any(letter.isalpha() for cell in grid[-1, 1:2] for letter in cell)
+
+
+def _parse_numbers(document: Document, layout: Layout) -> tuple[list[np.ndarray], bool]:
+    """The columns of a regular table of numbers, and whether no integer is written as 007 is."""
+    data = document.text[layout.start :].encode(errors="replace")
+    separators = b" \t\n" if layout.delimiter == SPACES else b"\n" + layout.delimiter.encode()
+    if layout.margin or data.translate(None, b"0123456789.eE+- " + separators):
+        return [], False
+    try:
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            frame = pd.read_csv(
+                io.BytesIO(data),
+                sep=r"\s+" if layout.delimiter == SPACES else layout.delimiter,
+                header=None,
+            )
+    except (ValueError, OverflowError):
+        return [], False
+    columns = [frame[name].to_numpy() for name in frame]
+    if len(columns) != layout.width or not all(
+        column.dtype.kind in "if" and not np.isnan(column).any() for column in columns
+    ):
+        return [], False
+    return columns, not _has_padded_integer(data, separators + b" ")
+
+
+def _has_padded_integer(data: bytes, separators: bytes) -> bool:
+    classes = bytes.maketrans(separators + b"23456789+", b" " * len(separators) + b"11111111-")
+    text = b" " + data.translate(classes)
+    return any(pattern in text for pattern in (b" 00", b" 01", b" -"))
