@@ -51,13 +51,8 @@ def merged(ordered: np.ndarray, extra: np.ndarray) -> np.ndarray:
 
 def network_of(keys: np.ndarray, n: int) -> Network:
     """The network on nodes 0 to n - 1 with these links, which must be distinct and not loops."""
-    arcs = np.concatenate([keys, keys])
-    backward = arcs[len(keys) :]
-    backward <<= _END_BITS
-    backward |= keys >> _END_BITS
-    arcs.sort()
-    starts = np.searchsorted(arcs, np.arange(n + 1, dtype=np.int64) << _END_BITS).astype(np.int32)
-    heads = arcs.astype(np.int32)
-    del arcs, backward  # as large as the matrix's values, so free them first
-    matrix = sp.csr_array((np.ones(len(heads)), heads, starts), shape=(n, n))
+    # One byte for each value until the shape is final: floats would double the peak memory.
+    pattern = sp.csr_array((np.ones(len(keys), dtype=bool), unpack(keys)), shape=(n, n))
+    pattern = pattern + pattern.T
+    matrix = sp.csr_array((np.ones(pattern.nnz), pattern.indices, pattern.indptr), shape=(n, n))
     return Network(matrix, np.arange(n, dtype=np.int64), False)

@@ -8,6 +8,8 @@ from epifield.networks.generators.links import merged, pack, repeats, unpack, va
 
 _REPAIR_ROUNDS = 200
 _MIXING_SWEEPS = 100
+_MIXING_BUDGET = 2_000_000  # links times sweeps
+_HARMLESS_FAULT_SHARE = 0.05
 
 
 def is_graphical(degrees: np.ndarray) -> bool:
@@ -29,15 +31,29 @@ def wire(degrees: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         every = pack(*np.triu_indices(n, 1))
         return every[vacant(every, wire(n - 1 - degrees, rng))]
     links, faulty = _paired_stubs(degrees, rng)
+    if len(faulty) == 0:
+        return links
+    sweeps = _sweeps_after_repair(degrees)
     for _ in range(_REPAIR_ROUNDS):
-        if len(faulty) == 0:
-            return links
         links, faulty = _repaired(links, faulty, rng)
-    # So few networks have these degrees that chance does not find one: build one, then mix it.
-    links = _havel_hakimi(degrees)
-    for _ in range(_MIXING_SWEEPS):
+        if len(faulty) == 0:
+            break
+    else:
+        # So few networks have these degrees that chance does not find one: build one instead.
+        links, sweeps = _havel_hakimi(degrees), _MIXING_SWEEPS
+    for _ in range(sweeps):
         links = _mixed(links, rng)
     return links
+
+
+def _sweeps_after_repair(degrees: np.ndarray) -> int:
+    """Repairs favour some networks, so mix where they touch many links, as far as time allows."""
+    n_links = int(degrees.sum()) // 2
+    excess = int(degrees @ degrees) / (2 * n_links) - 1
+    expected_faults = excess / 2 + excess**2 / 4
+    if expected_faults < _HARMLESS_FAULT_SHARE * n_links:
+        return 0
+    return min(_MIXING_SWEEPS, _MIXING_BUDGET // n_links)
 
 
 def _paired_stubs(degrees: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -91,10 +107,17 @@ def _havel_hakimi(degrees: np.ndarray) -> np.ndarray:
 
 
 def _mixed(links: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Pair up the links, and let each pair trade ends where the network stays simple."""
+    """Pair up the links, and let each pair trade ends where the network stays simple.
+
+    A pair trades only if nothing else holds or wants any of its old and new links. The same
+    offers would then undo the sweep, so sweeps favour no network over another.
+    """
     shuffled = rng.permutation(links)
     pairs = shuffled[: len(links) // 2 * 2].reshape(2, -1)
     offers = _swapped(pairs[0], pairs[1], rng)
-    taken = vacant(offers.ravel(), links).reshape(offers.shape).all(axis=0)
+    claims = np.concatenate([pairs.ravel(), offers.ravel(), shuffled[pairs.size :]])
+    _, which, counts = np.unique(claims, return_inverse=True, return_counts=True)
+    alone = (counts[which] == 1) & np.not_equal(*unpack(claims))
+    taken = alone[: 2 * pairs.size].reshape(4, -1).all(axis=0)
     pairs[:, taken] = offers[:, taken]
     return np.sort(shuffled)

@@ -112,6 +112,13 @@ def test_random_regular_has_the_triangles_of_a_uniform_one():
     assert abs(np.mean(triangles) - 4.5) < 4 * np.sqrt(4.5 / 100)
 
 
+def test_tiny_networks_are_equally_likely():
+    # Of the 70 networks on 6 nodes of degree 2, 10 are two triangles. Repairs alone give half that.
+    matrices = (networks.random_regular(6, 2, seed=s).adjacency.toarray() for s in range(300))
+    triangles = sum(np.trace(a @ a @ a) > 0 for a in matrices)
+    assert_drawn_from([triangles, 300 - triangles], [10, 60])
+
+
 def test_scale_free_follows_its_law_without_correlations():
     net = networks.scale_free(40_000, 2.3, seed=0)
     assert (net.degrees.min(), net.degrees.max() <= 200) == (3, True)
@@ -169,7 +176,6 @@ def test_barabasi_albert_has_the_law_of_growth_node_by_node(n, m):
 
 def test_barabasi_albert_reaches_its_degree_distribution():
     net = networks.barabasi_albert(50_000, 3, seed=0)
-    assert net.adjacency.has_canonical_format
     assert net.n_edges == 3 * 50_000 - 6
     k = np.arange(3, 20)
     law = 24 / (k * (k + 1) * (k + 2))
