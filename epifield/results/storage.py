@@ -23,6 +23,7 @@ import xarray as xr
 
 from epifield.errors import InputError
 from epifield.files import atomic_path
+from epifield.results.seal import is_broken, seal
 from epifield.results.stored_arrays import (
     checksum,
     from_stored,
@@ -61,8 +62,10 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
             f"save(result, path) takes a Dataset or DataArray, not a {type(result).__name__}. "
             "To write a network, use epifield.networks.write_edge_list."
         )
-    with atomic_path(_as_path(path)) as scratch, h5netcdf.File(scratch.absolute(), "w") as file:
-        _write(result, file)
+    with atomic_path(_as_path(path)) as scratch:
+        with h5netcdf.File(scratch.absolute(), "w") as file:
+            _write(result, file)
+        seal(scratch)
 
 
 def load(path: str | os.PathLike[str]) -> xr.Dataset | xr.DataArray:
@@ -72,6 +75,7 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset | xr.DataArray:
         InputError: The file is missing, damaged, not a saved result, or of a later format.
     """
     import h5netcdf
+    import h5py
 
     source = _as_path(path)
     try:
@@ -82,8 +86,11 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset | xr.DataArray:
     if signature != _HDF5_SIGNATURE:
         raise _foreign(source)
     try:
+        # h5py looks first, because h5netcdf prints tracebacks when it fails to open a file.
+        with h5py.File(source, "r") as raw:
+            manifest = _manifest(raw.attrs, source)
         with h5netcdf.File(source.absolute(), "r", decode_vlen_strings=True) as file:
-            return _read(file, _manifest(file.attrs, source))
+            return _read(file, manifest)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # HDF5 reports damage through many kinds of exception
@@ -228,6 +235,8 @@ def _is_plain(value: Any) -> bool:
 
 def _manifest(attributes: Mapping[str, Any], source: Path) -> dict[str, Any]:
     version = attributes.get("format_version")
+    if isinstance(version, np.ndarray) and version.size == 1:
+        version = version.ravel()[0]
     # Asked first, because a later format may have no manifest.
     if isinstance(version, np.integer) and version > FORMAT_VERSION:
         raise InputError(
@@ -238,6 +247,8 @@ def _manifest(attributes: Mapping[str, Any], source: Path) -> dict[str, Any]:
         raise _foreign(source)
     if not isinstance(version, np.integer) or version < 1:
         raise ValueError(f"its format version is {version!r}")
+    if is_broken(source):
+        raise ValueError("the file does not match its checksum")
     text = attributes[_MANIFEST]
     if zlib.crc32(text.encode()) != attributes[_MANIFEST_CHECKSUM]:
         raise ValueError("the manifest does not match its checksum")

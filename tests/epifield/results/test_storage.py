@@ -52,7 +52,9 @@ def assert_same(loaded, original):
         loaded, original = loaded.coords, original.coords
     for name, variable in original.variables.items():
         assert loaded.variables[name].dtype == variable.dtype
-        assert repr(loaded.variables[name].values.tolist()) == repr(variable.values.tolist())
+        assert repr(loaded.variables[name].to_numpy().tolist()) == repr(
+            variable.to_numpy().tolist()
+        )
 
 
 @pytest.fixture(scope="module")
@@ -241,7 +243,22 @@ def test_foreign_and_missing_files_are_named(tmp_path):
     ],
     ids=["cut short", "a number", "a label", "an attribute"],
 )
-def test_damage_is_noticed(saved, damage):
-    saved.write_bytes(damage(saved.read_bytes()))
+@pytest.mark.parametrize("end", [None, -12], ids=["sealed", "unsealed"])
+def test_damage_is_noticed(saved, damage, end):
+    saved.write_bytes(damage(saved.read_bytes()[:end]))
     with pytest.raises(ef.InputError, match="damaged"):
         ef.load(saved)
+
+
+def test_a_blanked_stretch_is_noticed_before_hdf5_reads_it(saved):
+    content = saved.read_bytes()
+    heap = content.index(b"GCOL") + 16
+    for start, stop in ((heap, heap + 64), (heap, len(content))):
+        saved.write_bytes(content[:start] + bytes(stop - start) + content[stop:])
+        with pytest.raises(ef.InputError, match="damaged"):
+            ef.load(saved)
+
+
+def test_a_file_without_its_seal_still_opens(saved):
+    saved.write_bytes(saved.read_bytes()[:-12])
+    assert_same(ef.load(saved), format_1_content())
