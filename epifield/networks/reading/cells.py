@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 
@@ -16,12 +17,14 @@ from epifield.networks.reading.decoding import Document, shown
 SPACES = " "
 """The delimiter that stands for any run of spaces and tabs."""
 
+SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)")
+
 RowError = Callable[[int, str], InputError]
 
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*|\.\d+)(?:[eE][-+]?\d+)?")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
-# Whole numbers as spreadsheets, pandas and numpy.savetxt write them.
-_WHOLE = re.compile(r"(?:0|[1-9][0-9]{0,14})(?:\.0+)?|[0-9]\.[0-9]{6,}e\+(?:0[0-9]|1[0-4])")
+# Whole numbers as spreadsheets, pandas, numpy.savetxt and R (1e+05) write them.
+_WHOLE = re.compile(r"(?:0|[1-9][0-9]{0,14})(?:\.0+)?|[0-9](?:\.[0-9]+)?[eE]\+(?:0[0-9]|1[0-4])")
 _OPENING_QUOTE = re.compile(r'(?:^|[,;|\s])"')
 _QUOTED = r'"((?:[^"]|"")*+)"'
 _MAX_LINES_IN_QUOTES = 100
@@ -123,6 +126,7 @@ def to_numbers(texts: np.ndarray, what: str, error: RowError, delimiter: str = "
             decimal, group = ",", "."
     values = np.empty(len(distinct))
     for index, text in enumerate(distinct):
+        text = unicodedata.normalize("NFKC", text) if "\uff0e" in text else text
         for mark in (group, " "):
             if mark in text and _grouped(mark, decimal).fullmatch(text):
                 text = text.replace(mark, "")
@@ -131,7 +135,7 @@ def to_numbers(texts: np.ndarray, what: str, error: RowError, delimiter: str = "
         try:
             values[index] = float(text.replace(decimal, ".").replace("_", "?"))
         except ValueError:
-            raise refusal(index, "is not a number." if text else "is missing.") from None
+            raise refusal(index, "is not a number." if text else "is blank.") from None
     return values[codes]
 
 

@@ -27,6 +27,10 @@ _NODE = (
 )
 _AFFIXES = re.compile(rf"(?:{_NODE}|label){{1,2}}")
 _NUMBERED_END = re.compile(rf"({_NODE})(1|a|i|u|x|one)(id|name|)")
+_PARTY = re.compile(
+    r"(?:node|vertex|person|user|actor|individual|participant|student|patient|case|friend|"
+    r"neighbou?r|partner|contact)(?:id|name)?"
+)
 _PARTNER = {"1": "2", "a": "b", "i": "j", "u": "v", "x": "y", "one": "two"}
 _OTHERS = {
     "layer": ("layer", "layers", "layerid", "layername", "layerlabel"),
@@ -60,6 +64,8 @@ def find_ends(names: Sequence[object]) -> tuple[int, int] | None:
             other = position.get(match[1] + _PARTNER[match[2]] + match[3])
             if other is not None:
                 return position[key], other
+    if len(keys) > 1 and keys[0] != keys[1] and all(map(_PARTY.fullmatch, keys[:2])):
+        return 0, 1
     return None
 
 

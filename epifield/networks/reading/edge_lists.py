@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
 
 from epifield.errors import InputError
-from epifield.networks.reading.cells import checked_weights, is_count, split
+from epifield.networks.reading.cells import SPREADSHEET_ERROR, checked_weights, is_count, split
 from epifield.networks.reading.column_names import find_name
 from epifield.networks.reading.declarations import (
     apply_konect,
@@ -24,7 +25,6 @@ from epifield.networks.reading.roles import assign_roles, column_names
 from epifield.networks.reading.shapes import arc_flags
 from epifield.networks.reading.tables import Table
 
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)")
 _ATTRIBUTES = re.compile(r"(?m)(?<=[^\n{])([ \t,;])\{(?:'[^\n]*)?\}[ \t]*$")
 
 
@@ -65,6 +65,17 @@ def read_edge_list(table: Table, options: Options, format: str | None) -> Links:
         links.layer_names = [str(name) for name in names]
     if (kind := find_name("type", table.header or [])) is not None and kind not in roles.values():
         links.directed = _gephi_directions(table, kind)
+        if links.directed is not None:
+            roles["direction"] = kind
+    if "arrow" in roles:
+        links.directed = np.isin(table.grid[:, roles["arrow"]], ("->", "-->"))
+    for name in table.header or []:
+        if (
+            "layer" in name.lower().replace("player", "")
+            and "layer" not in roles
+            and not options.columns
+        ):
+            document.notice("layers", f"Ignored the column {shown(name)}. columns= can use it.")
     document.report["format"] = (
         "multiplex" if "layer" in roles else "contacts" if links.timed else "edgelist"
     )
@@ -84,7 +95,7 @@ def _index_labels(table: Table, what: str, *columns: int) -> tuple[np.ndarray, n
     labels, positions = index_values(table.values(*columns))
     if labels.dtype == object:
         for index, label in enumerate(labels):
-            if not label or (label[0] == "#" and _SPREADSHEET_ERROR.fullmatch(label)):
+            if not label or (label[0] == "#" and SPREADSHEET_ERROR.fullmatch(label)):
                 row = int((np.flatnonzero(positions == index) % len(table)).min())
                 cells = shown(table.layout.delimiter.join(table.grid[row]))
                 raise table.error(row, f"a {what} is missing: {cells}.")
@@ -112,7 +123,10 @@ def _describe(table: Table, roles: dict[str, int]) -> str:
     names = column_names(table)
     parts = [by_column.get(column, "ignored") for column in range(table.width)]
     if names:
-        parts = [f"{role} ({name})" for role, name in zip(parts, names, strict=True)]
+        parts = [
+            role if name.lower() in (role, "") else f"{role} ({name})"
+            for role, name in zip(parts, names, strict=True)
+        ]
     return ", ".join(parts)
 
 
@@ -128,7 +142,9 @@ def _point_out_odd_labels(table: Table, labels: np.ndarray, ends: np.ndarray) ->
         )
     spellings: dict[str, str] = {}
     for label in labels:
-        other = spellings.setdefault(label.casefold().rstrip("."), label)
+        other = spellings.setdefault(
+            unicodedata.normalize("NFKC", label).casefold().rstrip("."), label
+        )
         if other != label:
             document.notice("spelling", f"{shown(other)} and {shown(label)} are separate nodes.")
             break

@@ -82,7 +82,7 @@ def _find_square(table: Table, forced: bool) -> tuple[np.ndarray, np.ndarray] | 
     ):
         grid = grid[:, :-1]
     rows, columns = grid.shape
-    if rows == columns > 1 and not is_number(grid[0, 0]):
+    if rows == columns > 1 and _has_corner(grid):
         order = _match_labels(table, list(grid[1:, 0]), list(grid[0, 1:]), forced)
         if order is not None and (rows > 2 or forced or not grid[0, 0]):
             return grid[1:, 1:][:, order], _labels(grid[1:, 0])
@@ -99,11 +99,21 @@ def _find_square(table: Table, forced: bool) -> tuple[np.ndarray, np.ndarray] | 
     return cells, np.arange(rows) if labels is None else _labels(labels)
 
 
+def _has_corner(grid: np.ndarray) -> bool:
+    """Whether the first cell may be the corner between labels, and not the diagonal's start."""
+    corner, below = grid[0, 0], list(grid[1:, 0])
+    if is_number(corner) or (corner and corner == grid[1, 1]):
+        return False
+    return not all(map(is_number, below)) or len(set(below)) == len(below)
+
+
 def _is_adjacency(table: Table, cells: np.ndarray, labels: np.ndarray | None) -> bool:
     if len(cells) < 3 or 2 * sum(map(is_number, cells[:, 1:3].ravel())) < len(cells):
         return False
-    hollow = all(cell in _NO_ENTRY or not cell.strip("0.,e+") for cell in cells.diagonal())
-    if hollow:
+    if all(
+        cell in _NO_ENTRY or cell.lower() in _NO_DIAGONAL or not cell.strip("0.,eE+")
+        for cell in cells.diagonal()
+    ):
         return True
     if labels is not None and (find_ends(list(labels)) or all(map(is_number, labels))):
         return False

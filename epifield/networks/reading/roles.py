@@ -33,6 +33,8 @@ def is_header(row: list[str], below: list[list[str]], options: Options) -> bool:
     """Whether a row names the columns of a table of links."""
     if all(map(is_number, row)):
         return False
+    if not row[0] and len(below) > 1 and {each[0] for each in below} <= set(row[1:]):
+        return True  # The labels of a matrix.
     if options.columns:
         asked = options.columns
         names = list(asked.values() if isinstance(asked, dict) else asked)

@@ -10,7 +10,14 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from epifield.errors import InputError
-from epifield.networks.reading.cells import SPACES, is_count, is_number, lines, split
+from epifield.networks.reading.cells import (
+    SPACES,
+    SPREADSHEET_ERROR,
+    is_count,
+    is_number,
+    lines,
+    split,
+)
 from epifield.networks.reading.decoding import Document, shown
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", SPACES: "spaces"}
@@ -19,6 +26,7 @@ _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 2**20
 _MAX_TITLE_ROWS = 30
 _MARKERS = ("#", "%", "//", "```")
+_UNIT = re.compile(r"-?|\([^\d()]*\)|\[[^\d\[\]]*\]")
 _TAG = re.compile(r"[#%]\w")
 _LATER_TAG = re.compile(r'[,;|\s]"?#\w')
 _REMARK_AFTER_NUMBERS = re.compile(r"\s*[\d.]++[\s,;]++[\d.][-+\d.,;\seE]*+(?<= )(?=#)")
@@ -88,6 +96,8 @@ def sniff(document: Document, is_header: HeaderTest, *, size_line: bool = False)
     rows = [Row(offset, cells) for offset, line in sample if (cells := layout.cells(line))]
     if not rows:
         raise InputError("The file has no rows of data, only comments or empty cells.")
+    if _unwrap(document, rows):
+        return sniff(document, is_header, size_line=size_line)
     layout.margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
     rows = [Row(row.offset, row.cells[layout.margin :]) for row in rows]
     cells = [row.cells for row in rows]
@@ -108,12 +118,15 @@ def sniff(document: Document, is_header: HeaderTest, *, size_line: bool = False)
     elif size_line and counts and len(cells[0]) != usual:
         layout.size_line = rows[0]
     body = rows[1:] if layout.header or layout.size_line else rows
+    above = rows[0]
+    if layout.header and body and all(_UNIT.fullmatch(cell) for cell in body[0].cells):
+        above, body = body[0], body[1:]
+        document.notice("units", f"Skipped the row of units on line {document.line(above.offset)}.")
     layout.start = body[0].offset if body else len(document.text)
     layout.width = len(layout.header.cells) if layout.header else _usual_width(cells[-len(body) :])
     if layout.header and layout.delimiter != SPACES:
         layout.tags = True  # Spreadsheets write no comments between rows.
-        if not any(_TAG.match(line) for offset, line in sample if offset < layout.start):
-            layout.start = document.text.index("\n", layout.header.offset) + 1
+        layout.start = next((at for at, _ in sample if at > above.offset), layout.start)
     elif layout.delimiter != SPACES:
         # A last column may be mostly empty; that shows as a delimiter that every row has.
         raw = _usual_width([split(line, layout.delimiter) for _, line in sample]) - layout.margin
@@ -121,6 +134,18 @@ def sniff(document: Document, is_header: HeaderTest, *, size_line: bool = False)
     layout.comments = [line.strip() for offset, line in comments if offset < layout.start]
     document.report["delimiter"] = DELIMITERS[layout.delimiter]
     return layout
+
+
+def _unwrap(document: Document, rows: list[Row]) -> bool:
+    """Free the rows of a table that a spreadsheet kept whole in its first column."""
+    if "wrapping" in document.report or any(len(row.cells) > 1 for row in rows):
+        return False
+    if not re.search(r"[\s,;]", rows[-1].cells[0]):
+        return False
+    bare = re.sub(r"(?im)^sep=.$|(?<![,;])[,;]++$", "", document.text)
+    document.text = re.sub(r'(?m)^"(.*)"$', lambda row: row[1].replace('""', '"'), bare)
+    document.report["wrapping"] = "each row was held in a single cell"
+    return True
 
 
 def choose_delimiter(texts: list[str]) -> str:
@@ -172,7 +197,7 @@ def _usual_width(rows: list[list[str]]) -> int:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(_MARKERS)
+    return line.lstrip().startswith(_MARKERS) and not SPREADSHEET_ERROR.match(line)
 
 
 def _without_remark(line: str) -> str:

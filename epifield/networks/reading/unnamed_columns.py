@@ -15,6 +15,13 @@ from epifield.errors import InputError
 from epifield.networks.reading.cells import is_number
 from epifield.networks.reading.tables import Table
 
+Order = tuple[str, ...]
+
+_PLAIN: Order = ("source", "target")
+_WEIGHTED: Order = (*_PLAIN, "weight")
+_TIMED: Order = ("time", *_PLAIN)
+_LAYERED: Order = ("layer", *_WEIGHTED)
+_CONNECTORS = {"-", "--", "->", "-->", "<->"}
 _SAMPLE = 50_000
 # Seconds since 1970 pass this in 1973; weights and small ids do not come near it.
 _EPOCH = 10**8
@@ -23,74 +30,103 @@ _CLOCK = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{2,4}|\d\d?:\d\d")
 
 def infer_roles(table: Table, columns: list[int]) -> dict[str, int]:
     """The column of each role, or an error that lists the readings that the values allow."""
-    order = _infer_order(table, columns) if len(columns) > 2 else ["source", "target"]
-    roles = dict(zip(order, columns, strict=False))
+    order = _infer_order(table, columns) if len(columns) > 2 else _PLAIN
     if len(columns) > len(order) and order[0] == "source":
         table.document.notice(
             "ignored",
             f"Ignored the unnamed columns from column {columns[len(order)] + 1} on. If one holds "
             "layers, times or weights, say so, as in columns='source,target,layer'.",
         )
-    return roles
+    return {role: column for role, column in zip(order, columns, strict=False) if role != "-"}
 
 
-def _infer_order(table: Table, columns: list[int]) -> list[str]:
-    weighted = ["source", "target", "weight"]
-    if table.holds_fractions(columns[2]) and not table.holds_fractions(columns[1]):
-        if len(columns) > 4:
-            raise _ambiguity(table, columns)
-        return weighted
-    first, second, third, *rest = (table.values(column) for column in columns[:5])
-    kinds = [_kind(values) for values in (first, second, third, *rest)]
-    if kinds[0] == "clock":
-        return ["time", "source", "target"]
-    if kinds[2] == "clock":
-        return ["source", "target", "time"]
-    front, back = _overlap(first, second), _overlap(second, third)
-    with_weight = ["weight"] if kinds[3:] == ["number"] else []
+def _infer_order(table: Table, columns: list[int]) -> Order:
+    fractions = table.holds_fractions(columns[2]) and not table.holds_fractions(columns[1])
+    if fractions and len(columns) < 5:
+        return _WEIGHTED
+    values = [table.values(column) for column in columns[:5]]
+    kinds = [_kind(each) for each in values]
+    order: Order | None
+    if kinds[:2] == ["clock", "clock"]:
+        order = ("time", "-", "source", "target") if len(columns) > 3 else None
+    elif "clock" in (kinds[0], kinds[2]):
+        order = _TIMED if kinds[0] == "clock" else (*_PLAIN, "time")
+    elif kinds[1] == "text" and set(values[1]) <= _CONNECTORS:
+        order = ("source", "arrow", "target", "weight")[: 3 + (kinds[3:] == ["number"])]
+    elif "text" in kinds[:3]:
+        order = _order_with_text(table, values, kinds)
+    else:
+        order = None if fractions else _order_of_numbers(table, columns, values, kinds)
+    if order is None:
+        raise _ambiguity(table, columns)
+    return order
+
+
+def _order_with_text(table: Table, values: list[np.ndarray], kinds: list[str]) -> Order | None:
+    first, second, third, *rest = values
+    back = _overlap(second, third)
+    layered = _LAYERED[: 3 + (kinds[3:] == ["number"])]
     if kinds[2] == "text":
         if kinds[1] == "number" or (kinds[0] == "text" and not back):
-            return ["source", "target"]
-        if kinds[0] == "text" and not front and not _overlap(first, third):
-            return ["layer", "source", "target", *with_weight]
-        if kinds[0] == "number" and back and _is_clock(first, second, third):
-            return ["time", "source", "target"]
-        if kinds[0] == "number" and _is_layer_file(table, first):
-            return ["layer", "source", "target", *with_weight]
-        raise _ambiguity(table, columns)
-    if (
-        kinds[:2] == ["text", "number"]
-        and back
-        and _share_equal(second, third) == 0
-        and (rest or (2 * len(pd.unique(first)) <= len(first) and back > 0.3))
+            return _PLAIN
+        if kinds[0] == "text":
+            return None if _overlap(first, second) or _overlap(first, third) else layered
+        if back and _is_clock(first, second, third):
+            return _TIMED
+        return layered if _is_layer_file(table, first) else None
+    if kinds[1] == "number" and _share_equal(second, third) == 0:
+        few_names = 2 * len(pd.unique(first)) <= len(first)
+        if (back and layered == _LAYERED) or (back > 0.3 and few_names and not rest):
+            return layered
+    return _WEIGHTED if kinds[1] == "text" or not rest else None
+
+
+def _order_of_numbers(
+    table: Table, columns: list[int], values: list[np.ndarray], kinds: list[str]
+) -> Order | None:
+    first, second, third, *rest = values
+    if len(first) > 2 and all(
+        each.dtype.kind == "i" and 0 <= each.min() <= each.max() <= 1 for each in values[:3]
     ):
-        if rest and not with_weight:
-            raise _ambiguity(table, columns)
-        return ["layer", "source", "target", *with_weight]
-    if kinds[1] == "text" or (kinds[0] == "text" and not rest):
-        return weighted
+        raise InputError(
+            f"This looks like an adjacency matrix, but it has {len(table)} rows and "
+            f"{table.width} columns. Make it square, or name the columns of links with columns=."
+        )
+    front, back = _overlap(first, second), _overlap(second, third)
     loops = _share_equal(second, third)
-    if back > front and loops < 0.01 and _is_clock(first, second, third):
-        return ["time", "source", "target"]
-    if rest:
-        if len(rest) == 1 and _is_epoch(rest[0]):
-            return [*weighted, "time"]
-        if with_weight and back and loops < 0.1 and _is_layer_file(table, first):
-            return ["layer", "source", "target", "weight"]
-        if "number" in kinds[3:] or (back >= front and loops == 0):
-            raise _ambiguity(table, columns)
-        return weighted
-    if _is_epoch(third) and not _is_epoch(second):
-        return ["source", "target", "time"]
-    odd_as_links = _share_repeated(first, second) + _share_equal(first, second) > 0.05
-    many = len(first) >= 20
-    if (back > front and (loops == 0 or (many and loops < 0.01))) and (
-        odd_as_links or (many and back > 2 * front and back > 0.3)
-    ):
-        raise _ambiguity(table, columns)
-    if many and loops == 0 and back > 0.5 and odd_as_links:
-        raise _ambiguity(table, columns)
-    return weighted
+    if back > front and loops < 0.01:
+        if _is_clock(first, second, third):
+            return _TIMED
+        if first.dtype == object and second.dtype.kind == "i":
+            return _TIMED if table.holds_fractions(columns[0]) else None
+    if not rest:
+        if _is_epoch(third) and not _is_epoch(second):
+            return (*_PLAIN, "time")
+        return None if loops < 0.01 and _may_end_in_nodes(first, second, third) else _WEIGHTED
+    if len(rest) == 1 and _is_epoch(rest[0]):
+        return (*_WEIGHTED, "time")
+    if kinds[3:] == ["number"] and back and loops < 0.1 and _is_layer_file(table, first):
+        return _LAYERED
+    return None if "number" in kinds[3:] or (back >= front and loops == 0) else _WEIGHTED
+
+
+def _may_end_in_nodes(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> bool:
+    """Whether the last two of three columns, which are seldom equal, could be a link's ends."""
+    front, back = _overlap(first, second), _overlap(second, third)
+    odd_as_links = _share_repeated(first, second) + _share_equal(first, second)
+    if back > front and odd_as_links > 0.05:
+        return True
+    if back < 0.3:
+        return False
+    if back > 2 * front and len(first) >= 20:
+        return True
+    in_order = first.dtype.kind == "i" and bool((first[1:] >= first[:-1]).all())
+    if in_order and _share_repeated(second, third) >= 0.25 and (odd_as_links or back > front):
+        return True
+    # Weights equal their link's target now and then by chance, but two ends never do.
+    by_chance = pd.Series(second).map(pd.Series(third).value_counts()).sum()
+    expected, seen = by_chance / len(first), _share_equal(second, third) * len(first)
+    return bool(10 * seen < expected and expected >= (3 if odd_as_links else 9))
 
 
 def _kind(values: np.ndarray) -> str:
