@@ -3,9 +3,62 @@
 from epifield import networks
 from epifield.errors import ConvergenceError, InputError, Notice
 from epifield.execution import settings
+from epifield.models.classic import (
+    multiplex_sis,
+    seir,
+    si,
+    sir,
+    sirs,
+    sis,
+    threshold_contagion,
+    timed_sirs,
+)
+from epifield.models.coupled import is_sisv, isr_sisv, uau_sis
+from epifield.models.model import Model
+from epifield.models.parameters import piecewise
+from epifield.models.transitions import Contact, Spontaneous, Threshold, Timed
 from epifield.networks.convert import as_network, multiplex
 from epifield.networks.layers import Multiplex
 from epifield.networks.network import Network
 from epifield.networks.reading import read_network
+from epifield.networks.spectral import spectral_radius
+from epifield.problems.initial import hub, least_connected, random_nodes
 from epifield.results.storage import load, save
 from epifield.version import __version__
+
+__all__ = [
+    "Contact",
+    "ConvergenceError",
+    "InputError",
+    "Model",
+    "Multiplex",
+    "Network",
+    "Notice",
+    "Spontaneous",
+    "Threshold",
+    "Timed",
+    "__version__",
+    "as_network",
+    "hub",
+    "is_sisv",
+    "isr_sisv",
+    "least_connected",
+    "load",
+    "multiplex",
+    "multiplex_sis",
+    "networks",
+    "piecewise",
+    "random_nodes",
+    "read_network",
+    "save",
+    "seir",
+    "settings",
+    "si",
+    "sir",
+    "sirs",
+    "sis",
+    "spectral_radius",
+    "threshold_contagion",
+    "timed_sirs",
+    "uau_sis",
+]

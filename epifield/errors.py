@@ -56,3 +56,10 @@ def whole_number(name: str, value: Any, minimum: int = 0) -> int:
     if isinstance(value, bool) or not is_whole or value < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
     return int(value)
+
+
+def checked_tolerance(tolerance: Any) -> float:
+    """A solver's tolerance as a float, or an `InputError`."""
+    if not isinstance(tolerance, float | np.floating) or not 1e-14 <= tolerance <= 0.1:
+        raise InputError(f"tolerance must be between 1e-14 and 0.1, not {tolerance!r}.")
+    return float(tolerance)

@@ -20,6 +20,10 @@ class Multiplex:
     def __init__(self, _layers: Mapping[str, Network]) -> None:
         # The layers are trusted to share one array of labels; `multiplex` makes it so.
         self._layers = dict(_layers)
+        self._populations: dict[Any, Any] = {}  # layouts that engines made, kept for reuse
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_populations": {}}
 
     @property
     def layers(self) -> Mapping[str, Network]:

@@ -42,6 +42,10 @@ class Network:
         self.labels = _labels
         self.directed = _directed
         self.weights = _links if _weighted else None
+        self._populations: dict[Any, Any] = {}  # layouts that engines made, kept for reuse
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_populations": {}}
 
     @property
     def n_nodes(self) -> int:
@@ -107,6 +111,11 @@ class Network:
             raise InputError(f"Contacts must be 0 or more, not {counts[~(counts >= 0)][0]}.")
         return counts
 
+    @property
+    def _is_symmetric(self) -> bool | None:
+        """Whether the contact matrix is symmetric, or None if only a comparison would tell."""
+        return True if not self.directed and self._contacts is None else None
+
     @cached_property
     def _index(self) -> pd.Index:
         return pd.Index(self.labels, tupleize_cols=False)
@@ -124,7 +133,9 @@ class Network:
         order = np.full(self.n_nodes, -1)
         order[self._positions(values["node"].values)] = np.arange(values.sizes["node"])
         if (order < 0).any():
-            raise InputError(f"{name} has no value for node {self.labels[order < 0].tolist()[0]!r}.")
+            raise InputError(
+                f"{name} has no value for node {self.labels[order < 0].tolist()[0]!r}."
+            )
         return order
 
     def _on_nodes(self, labels: np.ndarray) -> Network:
@@ -140,7 +151,9 @@ class Network:
             return _csr(arcs.data[kept], tails[kept], heads[kept], len(labels))
 
         contacts = None if self._contacts is None else moved(self._contacts)
-        return Network(moved(self._links), labels, self.directed, self.weights is not None, contacts)
+        return Network(
+            moved(self._links), labels, self.directed, self.weights is not None, contacts
+        )
 
     @cached_property
     def _fingerprint(self) -> str:

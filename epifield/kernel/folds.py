@@ -1,0 +1,73 @@
+"""Combining what each site's senders hold. Arrays are (rows, lanes), and zero on padding."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from epifield.kernel.layout import Bucket, Buckets, Graph, ReplicaRows, take
+
+Combine = Callable[[Any, Any], Any]
+
+
+def either(a: Any, b: Any) -> Any:
+    """The chance of either of two independent events. Unlike 1 - product, it keeps small ones."""
+    return a + b * (1 - a)
+
+
+def by_bucket(
+    route: Buckets, own: Sequence[Any], function: Callable[[Bucket, list[Any]], jax.Array]
+) -> jax.Array:
+    """``function`` of each bucket and its receivers' part of ``own``, joined in row order."""
+
+    def by_row(array: Any) -> bool:
+        return jnp.ndim(array) == 2 and len(array) > 1
+
+    if route.order is not None:
+        own = [take(each, route.order) if by_row(each) else each for each in own]
+    parts, start = [], 0
+    for bucket in route.buckets:
+        end = start + bucket.senders.shape[1]
+        parts.append(function(bucket, [each[start:end] if by_row(each) else each for each in own]))
+        start = end
+    joined = jnp.concatenate(parts)
+    return joined if route.rank is None else take(lax.optimization_barrier(joined), route.rank)
+
+
+def reduce_senders(terms: jax.Array, combine: Combine) -> jax.Array:
+    """A bucket's (width, rows, lanes) combined over the width; zero is neutral."""
+    if len(terms) == 0:
+        return jnp.zeros(terms.shape[1:], terms.dtype)
+    return lax.reduce(terms, np.zeros((), terms.dtype), combine, (0,))
+
+
+def fold(graph: Graph, route: int, sent: jax.Array, combine: Combine) -> jax.Array:
+    """``sent``, times the chance of contact, combined over each site's senders on a route."""
+    along = graph.routes[route]
+    if isinstance(along, ReplicaRows):
+        return _other_replicas(graph, along, sent, combine)
+    # Without the barrier, XLA would compute ``sent`` again for every link.
+    sent = lax.optimization_barrier(sent)
+
+    def heard(bucket: Bucket, _: list[Any]) -> jax.Array:
+        terms = take(sent, bucket.senders)
+        if bucket.weights is not None:
+            terms = terms * bucket.weights[..., None]
+        return reduce_senders(terms, combine)
+
+    return by_bucket(along, (), heard)
+
+
+def _other_replicas(graph: Graph, along: ReplicaRows, sent: Any, combine: Combine) -> jax.Array:
+    """All replicas but one's own, as those before it and those after it: linear in the layers."""
+    by_layer = take(sent, along.rows)
+    nothing = jnp.zeros_like(by_layer[:1])
+    before = jnp.concatenate([nothing, lax.associative_scan(combine, by_layer)[:-1]])
+    after = jnp.concatenate([lax.associative_scan(combine, by_layer, reverse=True)[1:], nothing])
+    by_site = lax.optimization_barrier(combine(before, after).reshape(-1, sent.shape[-1]))
+    return jnp.where(graph.present, take(by_site, along.sites), 0)

@@ -1,0 +1,1 @@
+"""Models: what a user declares, and the program that every engine runs."""

@@ -1,0 +1,203 @@
+"""A model: states, and the stages of transitions between them."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any
+
+from epifield.errors import InputError, unknown
+from epifield.models.parameters import Parameter, as_parameter
+from epifield.models.transitions import (
+    Contact,
+    Spontaneous,
+    States,
+    Threshold,
+    Timed,
+    Transition,
+    as_names,
+    describe,
+    formula_of,
+)
+
+
+class Model:
+    """A spreading process, written once for every method.
+
+    In a step, a node passes through the stages in order and moves at most once in each. It sees
+    its neighbours as they were when the step began.
+
+    Args:
+        states: The states, or a mapping from each coupled process to its states. A node starts
+            in the first state of each process unless it is seeded.
+        stages: A list of stages, each a list of transitions.
+        parameters: A value for each name that the transitions use.
+        infectious: The states that ``prevalence`` counts. By default, those that transmit in the
+            last process.
+        infected: The states in which the disease is present. By default the infectious ones and
+            those that lead to them, such as exposed.
+        seed_states: The states of a seed, at most one for each process. By default the first
+            infectious state.
+        background: The states from which the disease-free background settles, if they are not
+            the first of each process. Thresholds are taken around that background.
+        name: What results and figures call the model.
+
+    >>> import epifield as ef
+    >>> ef.Model(
+    ...     states=["S", "I", "R"],
+    ...     stages=[[ef.Contact("S", "I", "beta", by="I"), ef.Spontaneous("I", "R", "mu")]],
+    ...     parameters={"beta": 0.2, "mu": 0.5},
+    ... )
+    <Model model: beta=0.2, mu=0.5>
+    """
+
+    def __init__(
+        self,
+        states: Sequence[str] | Mapping[str, Sequence[str]],
+        stages: Sequence[Sequence[Transition]],
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        infectious: States | None = None,
+        infected: States | None = None,
+        seed_states: States | None = None,
+        background: States | None = None,
+        name: str = "model",
+    ) -> None:
+        processes = states if isinstance(states, Mapping) else {"disease": states}
+        self._processes = {str(key): tuple(names) for key, names in processes.items()}
+        self.name = str(name)
+        self.states = tuple(state for names in self._processes.values() for state in names)
+        self._check_states()
+        self.stages = self._checked_stages(stages)
+        self._parameters = {key: as_parameter(key, v) for key, v in (parameters or {}).items()}
+        self._check_parameters()
+        self.infectious = self._known(infectious) or self._transmitting_states()
+        infected = self._known(infected) or self._states_on_the_way()
+        self.infected = tuple(dict.fromkeys((*infected, *self.infectious)))
+        if len({self._process_of(state) for state in self.infected}) > 1:
+            raise InputError(f"The infected states {self.infected} must belong to one process.")
+        self._seed_states = self._one_each(seed_states)
+        self._seed_states.setdefault(self._disease, self.infectious[0])
+        self._background = self._one_each(background)
+        if set(self._background.values()) & set(self.infected):
+            raise InputError("The background must be free of the disease.")
+
+    @property
+    def parameters(self) -> Mapping[str, Parameter]:
+        """Each parameter's value, as a DataArray or a function of time."""
+        return MappingProxyType(self._parameters)
+
+    @property
+    def processes(self) -> Mapping[str, tuple[str, ...]]:
+        """The states of each process."""
+        return MappingProxyType(self._processes)
+
+    def with_parameters(self, **values: Any) -> Model:
+        """This model with other values for some parameters."""
+        for key in values:
+            if key not in self._parameters:
+                raise unknown("parameter", key, self._parameters)
+        changed = copy.copy(self)
+        changed._parameters = self._parameters | {k: as_parameter(k, v) for k, v in values.items()}
+        return changed
+
+    @property
+    def _transitions(self) -> list[Transition]:
+        return [transition for stage in self.stages for transition in stage]
+
+    @property
+    def _disease(self) -> str:
+        return self._process_of(self.infectious[0])
+
+    @property
+    def _has_replicas(self) -> bool:
+        return any(isinstance(t, Contact) and t.across_replicas for t in self._transitions)
+
+    def _process_of(self, state: str) -> str:
+        for process, names in self._processes.items():
+            if state in names:
+                return process
+        raise unknown("state", state, self.states)
+
+    def _known(self, states: States | None) -> tuple[str, ...]:
+        for state in as_names(states):
+            self._process_of(state)
+        return as_names(states)
+
+    def _one_each(self, states: States | None) -> dict[str, str]:
+        chosen = {self._process_of(state): state for state in as_names(states)}
+        if len(chosen) < len(as_names(states)):
+            raise InputError(f"{states} names two states of one process.")
+        return chosen
+
+    def _check_states(self) -> None:
+        if not self._processes or any(len(names) < 2 for names in self._processes.values()):
+            raise InputError("Every process needs at least two states.")
+        for state in self.states:
+            if not isinstance(state, str) or not state:
+                raise InputError(f"A state's name must be text, not {state!r}.")
+            if self.states.count(state) > 1:
+                raise InputError(f"The state {state!r} is named twice.")
+
+    def _checked_stages(self, stages: Any) -> tuple[tuple[Transition, ...], ...]:
+        nested = isinstance(stages, Sequence) and all(isinstance(s, Sequence) for s in stages)
+        if not nested or not all(isinstance(t, Transition) for stage in stages for t in stage):
+            raise InputError("stages must be a list of stages, each a list of transitions.")
+        timed = [t.source for stage in stages for t in stage if isinstance(t, Timed)]
+        for stage in stages:
+            for transition in stage:
+                self._check_transition(transition)
+            mixed = len({self._process_of(transition.target) for transition in stage}) > 1
+            if mixed and any(isinstance(transition, Timed) for transition in stage):
+                raise InputError("A stage with a timed transition can hold only one process.")
+        if not all(isinstance(state, str) and timed.count(state) == 1 for state in timed):
+            raise InputError("A timed transition leaves one state, and a state has at most one.")
+        return tuple(tuple(stage) for stage in stages)
+
+    def _check_transition(self, transition: Transition) -> None:
+        process, text = self._process_of(transition.target), describe(transition)
+        sources = self._known(transition.source)
+        if not sources or any(self._process_of(state) != process for state in sources):
+            raise InputError(f"[{text}] must lead from and to states of one process.")
+        if transition.target in sources:
+            raise InputError(f"[{text}] leads to the state that it leaves.")
+        if process in map(self._process_of, as_names(getattr(transition, "when", None))):
+            raise InputError(f"[{text}] has a when= in its own process. Use source for that.")
+        if isinstance(transition, Contact | Threshold) and not self._known(transition.by):
+            raise InputError(f"[{text}] needs a state in by=.")
+
+    def _check_parameters(self) -> None:
+        used = [name for each in self._transitions for name in formula_of(each).names]
+        for name in used:
+            if name not in self._parameters:
+                raise unknown("parameter", name, self._parameters)
+        for name in self._parameters:
+            if name not in used:
+                raise InputError(f"No transition uses the parameter {name!r}.")
+
+    def _transmitting_states(self) -> tuple[str, ...]:
+        own = list(self._processes.values())[-1]
+        spreading = [t for t in self._transitions if isinstance(t, Contact | Threshold)]
+        senders = {state for t in spreading if t.target in own for state in as_names(t.by)}
+        if not senders & set(own):
+            raise InputError("No state of the last process transmits. Say which are infectious=.")
+        return tuple(state for state in own if state in senders)
+
+    def _states_on_the_way(self) -> tuple[str, ...]:
+        own = self._processes[self._disease]
+        unaided = [t for t in self._transitions if isinstance(t, Spontaneous | Timed)]
+        found = set(self.infectious)
+        for _ in own:
+            found |= {s for t in unaided if t.target in found for s in as_names(t.source)}
+            found -= {own[0]} - set(self.infectious)
+        return tuple(state for state in own if state in found)
+
+    def __repr__(self) -> str:
+        def shown(value: Parameter) -> str:
+            if callable(value):
+                return "a function of time"
+            return f"{value.item():g}" if not value.dims else f"over {dict(value.sizes)}"
+
+        values = ", ".join(f"{key}={shown(value)}" for key, value in self._parameters.items())
+        return f"<Model {self.name}: {values}>"

@@ -1,0 +1,239 @@
+"""A model compiled into moves between joint states: the only form of it that engines see.
+
+A joint state is one state of each process, with its age if it has a fixed duration. Joint states
+are numbered, and 0 is the first state of every process. A program holds no parameter values and
+is hashable, so it can be a static argument of a jitted function.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from epifield.models.expressions import Expression
+
+Values = Mapping[str, Any]
+Signal = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Transmission along one route, by the neighbours in the joint states ``senders``.
+
+    The rate is the receiver's, except across replicas, where it is the sender's.
+    """
+
+    route: int
+    senders: tuple[int, ...]
+    rate: Expression
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """The chance that any of ``channels`` transmits, given that none of ``earlier`` did."""
+
+    channels: tuple[Channel, ...]
+    earlier: tuple[Channel, ...] = ()
+
+
+@dataclass(frozen=True)
+class Quorum:
+    """The chance that enough neighbours are in ``senders``; ``most`` bounds how many that is."""
+
+    route: int
+    senders: tuple[int, ...]
+    enough: Expression
+    relative: bool
+    most: int
+
+    def needed(self, values: Values, degree: Any) -> Any:
+        """How many neighbours are enough for a node with ``degree`` of them."""
+        # The margin keeps 0.3 of 10 neighbours at 3, whichever way the product rounds.
+        wanted = self.enough(values) * (degree if self.relative else 1) - 1e-9
+        ceiling = -(-wanted // 1)
+        return ceiling + (ceiling < 1)
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A chance, or a rate, that depends on the parameters alone."""
+
+    formula: Expression
+
+    def __call__(self, values: Values) -> Any:
+        return self.formula(values)
+
+
+@dataclass(frozen=True)
+class Due:
+    """1 if a state of this ``age`` has lasted its ``steps``, and otherwise 0."""
+
+    steps: Expression
+    age: int
+
+    def __call__(self, values: Values) -> Any:
+        return 1.0 * (self.steps(values) <= self.age + 1)
+
+
+Chance = Exposure | Quorum | Rate | Due
+Influence = Mapping[Exposure | Quorum, Any]
+
+
+@dataclass(frozen=True)
+class Move:
+    """One outcome of a draw."""
+
+    target: int
+    chance: Chance
+
+
+# A draw's moves exclude each other. A node takes its draws in turn until one moves it.
+Draw = tuple[Move, ...]
+Stage = tuple[tuple[Draw, ...], ...]  # the draws of each joint state
+
+
+@dataclass(frozen=True)
+class Program:
+    """The stages of a model over its joint states.
+
+    Attributes:
+        states: The model's named states.
+        joint_states: For each joint state, its named state and age in each process.
+        stages: For each stage and joint state, the draws that a node takes.
+        infectious: The joint states that prevalence counts.
+        infected: The joint states in which the disease is present.
+        seed: The joint state of a seed.
+        background: The joint state from which the disease-free background settles.
+    """
+
+    states: tuple[str, ...]
+    joint_states: tuple[tuple[tuple[str, int], ...], ...]
+    stages: tuple[Stage, ...]
+    infectious: tuple[int, ...]
+    infected: tuple[int, ...]
+    seed: int
+    background: int
+
+    @property
+    def size(self) -> int:
+        """The number of joint states."""
+        return len(self.joint_states)
+
+    @cached_property
+    def joint_names(self) -> list[str]:
+        """A label for each joint state, such as ``aware & S``, or ``I (3)`` at age 3."""
+        return [
+            " & ".join(f"{name} ({age})" if age else name for name, age in joint)
+            for joint in self.joint_states
+        ]
+
+    @cached_property
+    def membership(self) -> np.ndarray:
+        """The 0/1 matrix, joint states by named states, that turns one law into the other."""
+        rows = [[name in dict(joint) for name in self.states] for joint in self.joint_states]
+        return np.array(rows, dtype=float)
+
+    def moves(self) -> Iterator[tuple[int, Move]]:
+        """Every move with its source. In continuous time these are the events."""
+        for stage in self.stages:
+            for source, draws in enumerate(stage):
+                yield from ((source, move) for draw in draws for move in draw)
+
+    @cached_property
+    def influences(self) -> tuple[Exposure | Quorum, ...]:
+        """The distinct chances that depend on neighbours."""
+        chances = dict.fromkeys(move.chance for _, move in self.moves())
+        return tuple(each for each in chances if isinstance(each, Exposure | Quorum))
+
+    @cached_property
+    def channels(self) -> tuple[Channel, ...]:
+        """The distinct channels."""
+        exposures = (each for each in self.influences if isinstance(each, Exposure))
+        return tuple(dict.fromkeys(c for exposure in exposures for c in exposure.channels))
+
+    @cached_property
+    def signals(self) -> tuple[Signal, ...]:
+        """The sets of joint states whose probabilities are all that neighbours need to know."""
+        routes = range(1 + max((each.route for each in self._listeners), default=-1))
+        return tuple(dict.fromkeys(signal for r in routes for signal in self.signals_on(r)))
+
+    def signals_on(self, route: int) -> list[Signal]:
+        """The sets of joint states that one route tells apart. They do not overlap."""
+        groups = [each.senders for each in self._listeners if each.route == route]
+        by_membership: dict[tuple[bool, ...], list[int]] = {}
+        for state in sorted({state for group in groups for state in group}):
+            by_membership.setdefault(tuple(state in group for group in groups), []).append(state)
+        return [tuple(states) for states in by_membership.values()]
+
+    @property
+    def _listeners(self) -> list[Channel | Quorum]:
+        return [*self.channels, *(each for each in self.influences if isinstance(each, Quorum))]
+
+    @cached_property
+    def reach(self) -> np.ndarray:
+        """Whether moves can lead from one joint state (row) to another."""
+        return self.reach_by(lambda chance: True)
+
+    @property
+    def recurrent(self) -> bool:
+        """Whether every state can be left and regained, so that no change is for good."""
+        return bool(self.reach[:, 0].all() and self.reach[0, list(self.infected)].any())
+
+    def reach_by(self, possible: Callable[[Chance], bool]) -> np.ndarray:
+        """`reach`, through the moves whose chance is ``possible``."""
+        arcs = np.zeros((self.size, self.size))
+        for source, move in self.moves():
+            arcs[source, move.target] += possible(move.chance)
+        return np.isfinite(csgraph.shortest_path(arcs, unweighted=True))
+
+
+def chance_of(chance: Chance, values: Values, influence: Influence) -> Any:
+    """The value of a chance, given the parameters and the influence of the neighbours."""
+    return chance(values) if isinstance(chance, Rate | Due) else influence[chance]
+
+
+def push(program: Program, law: Sequence[Any], values: Values, influence: Influence) -> list[Any]:
+    """A node's law over joint states after one step.
+
+    Entries are arrays of any library, or None for a probability that is zero by construction.
+    """
+    for stage in program.stages:
+        after: list[Any] = [None] * program.size
+        for source, waiting in enumerate(law):
+            if waiting is None:
+                continue
+            for draw in stage[source]:
+                chances = [chance_of(move.chance, values, influence) for move in draw]
+                for move, chance in zip(draw, chances, strict=True):
+                    after[move.target] = _plus(after[move.target], waiting * chance)
+                stays = 1 - sum(chances[1:], chances[0])
+                # Chances that add up to 1 can round to just above it.
+                waiting = waiting * (stays if len(draw) == 1 else abs(stays))
+            after[source] = _plus(after[source], waiting)
+        law = after
+    return list(law)
+
+
+def step_matrix(program: Program, values: Values, influence: Influence) -> list[list[Any]]:
+    """A node's probability of going from each joint state to each in a step, or None for 0."""
+    states = range(program.size)
+    starts = ([1.0 if state == source else None for state in states] for source in states)
+    return [push(program, start, values, influence) for start in starts]
+
+
+def rate_matrix(program: Program, values: Values, influence: Influence) -> list[list[Any]]:
+    """The same in continuous time, where an exposure is a rate. The diagonal is None."""
+    rates: list[list[Any]] = [[None] * program.size for _ in range(program.size)]
+    for source, move in program.moves():
+        rate = chance_of(move.chance, values, influence)
+        rates[source][move.target] = _plus(rates[source][move.target], rate)
+    return rates
+
+
+def _plus(total: Any, term: Any) -> Any:
+    return term if total is None else total + term

@@ -1,0 +1,1 @@
+"""A model on a network, checked and laid out for an engine."""

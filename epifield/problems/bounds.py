@@ -1,0 +1,92 @@
+"""The checks that every probability, rate, duration and count is one, at every point."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from epifield.errors import InputError
+from epifield.models.expressions import Expression
+from epifield.models.model import Model
+from epifield.models.program import Program, Rate, Values
+from epifield.models.transitions import Contact, Threshold, Timed, Transition, describe, formula_of
+from epifield.problems.population import Population, Wiring
+from epifield.problems.sweep import Sweep
+
+
+def samples(sweep: Sweep, population: Population, times: Sequence[float]) -> Iterator[Values]:
+    """The values at every point and at these times, a bounded batch at a time."""
+    rows = population.n_sites if any(map(sweep.by_site, sweep.arrays)) else 1
+    batch = max(1, 2**22 // rows)
+    for time in times:
+        for first in range(0, sweep.size, batch):
+            yield sweep.values(np.arange(first, min(first + batch, sweep.size)), time)
+
+
+def check_transitions(
+    model: Model, wiring: Wiring, batches: Iterator[Values], discrete: bool
+) -> dict[str, int]:
+    """Check each transition's number. Returns the largest finite duration or count by formula."""
+    largest: dict[str, int] = {}
+    for values in batches:
+        for transition in model._transitions:
+            text = formula_of(transition).text
+            layers = [at for _, at in wiring(transition)] if isinstance(transition, Contact) else []
+            for layer in layers or [None]:
+                numbers = _evaluated(Expression(text, layer), values, transition)
+                _check_range(transition, numbers, discrete)
+                if isinstance(transition, Timed | Threshold):
+                    most = numbers[np.isfinite(numbers)].max(initial=largest.get(text, 1))
+                    largest[text] = int(most)
+    return largest
+
+
+def check_shared_draws(program: Program, batches: Iterator[Values]) -> None:
+    """Spontaneous transitions that leave a state in one stage share a draw: check their sum."""
+    shared = {
+        tuple(move.chance.formula for move in draw if isinstance(move.chance, Rate)): source
+        for stage in program.stages
+        for source, draws in enumerate(stage)
+        for draw in draws
+        if len(draw) > 1
+    }
+    for values in batches if shared else ():
+        for formulas, source in shared.items():
+            total = np.max(sum(formula(values) for formula in formulas))
+            if total > 1 + 1e-15:
+                raise InputError(
+                    f"The probabilities of leaving {program.joint_names[source]} in one stage, "
+                    f"{' + '.join(each.text for each in formulas)}, add up to {total:g}, above 1."
+                )
+
+
+def _evaluated(formula: Expression, values: Values, transition: Transition) -> np.ndarray:
+    try:
+        with np.errstate(all="ignore"):
+            return np.atleast_1d(np.asarray(formula(values), dtype=float))
+    except KeyError as error:
+        raise InputError(
+            f"{error.args[0]} varies by layer, but [{describe(transition)}] happens in no layer: "
+            "in this model a node has one state for all layers."
+        ) from None
+    except (ArithmeticError, TypeError):
+        raise InputError(f"The formula of [{describe(transition)}] has no value.") from None
+
+
+def _check_range(transition: Transition, numbers: np.ndarray, discrete: bool) -> None:
+    whole = (numbers >= 1) & (numbers == np.floor(numbers))
+    if isinstance(transition, Timed):
+        valid, expected = whole, "a whole number of steps, 1 or more, or infinite"
+    elif isinstance(transition, Threshold) and transition.fraction is None:
+        valid, expected = whole & (numbers < 2**30), "a whole number, 1 or more"
+    elif isinstance(transition, Threshold):
+        valid, expected = (numbers > 0) & (numbers <= 1), "above 0 and at most 1"
+    elif discrete:
+        valid = (numbers >= 0) & (numbers <= 1)
+        expected = "a probability between 0 and 1 in discrete time"
+    else:
+        valid, expected = (numbers >= 0) & np.isfinite(numbers), "a finite rate of 0 or more"
+    if not valid.all():
+        text = formula_of(transition).text
+        raise InputError(f"{text} must be {expected}, not {numbers[~valid][0]}.")

@@ -1,0 +1,143 @@
+"""The sites that carry a state, and the routes between them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse import csgraph
+
+from epifield.errors import InputError, unknown
+from epifield.models.model import Model
+from epifield.models.transitions import Contact, Threshold, describe, formula_of
+from epifield.networks.layers import Multiplex
+from epifield.networks.network import Network
+from epifield.problems.routes import Links, Replicas, Route, links_of
+
+T = TypeVar("T")
+# A route is named by the positions of its layers; None names the route across replicas.
+RouteKey = tuple[int, ...] | None
+
+
+class Population:
+    """A site is a node, or in a replicated model one replica: site = layer * n_nodes + node.
+
+    With no network there is one well-mixed site, which hears from itself on every route.
+    """
+
+    def __init__(
+        self, network: Network | Multiplex | None, replicated: bool, keys: tuple[RouteKey, ...]
+    ) -> None:
+        self.network, self.replicated = network, replicated
+        self.layers, self.layer_names = _layers_of(network)
+        self.n_nodes = 1 if network is None else network.n_nodes
+        self.n_replicas = len(self.layers) if replicated else 1
+        self.n_sites = self.n_nodes * self.n_replicas
+        self.routes = tuple(self._route(key) for key in keys)
+        self._derived: dict[Any, Any] = {}
+
+    @property
+    def nodes(self) -> Network:
+        """A layer, for looking up labels."""
+        if not self.layers:
+            raise InputError("Without a network there are no nodes to name or give values to.")
+        return self.layers[0]
+
+    def derived(self, build: Callable[[Population], T]) -> T:
+        """``build(self)``, kept for as long as the network lives in this process."""
+        if build not in self._derived:
+            self._derived[build] = build(self)
+        return self._derived[build]
+
+    def downstream(self, seeded: np.ndarray, routes: Iterable[int]) -> np.ndarray:
+        """Which sites a path along these routes leads to from the ``seeded`` ones."""
+        if seeded.all():
+            return seeded
+        # One extra vertex for each node stands for the links among its replicas.
+        size = self.n_sites + self.n_nodes + 1
+        sites = np.arange(self.n_sites)
+        tails, heads = [np.full(seeded.sum(), size - 1)], [sites[seeded]]
+        for route in (self.routes[each] for each in routes):
+            if isinstance(route, Links):
+                tails.append(route.senders)
+                heads.append(np.repeat(sites, route.degrees))
+            else:
+                tails += [sites, self.n_sites + sites % self.n_nodes]
+                heads += [tails[-1], sites]
+        arcs = np.concatenate(tails), np.concatenate(heads)
+        graph = sp.csr_array((np.ones(len(arcs[0])), arcs), shape=(size, size))
+        return np.isin(sites, csgraph.breadth_first_order(graph, size - 1, True, False))
+
+    def _route(self, key: RouteKey) -> Route:
+        if key is None:
+            return Replicas(self.n_replicas, self.n_nodes)
+        if self.network is None:
+            return Links(np.array([0, 1]), np.array([0]), None, True)
+        return links_of(self.layers, key, self.replicated)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_derived": {}}
+
+
+class Wiring:
+    """Which routes carry each of a model's transitions on a network."""
+
+    def __init__(self, model: Model, network: Network | Multiplex | None) -> None:
+        self._model, self._network = model, network
+        self._names = _layers_of(network)[1]
+        if model._has_replicas and not isinstance(network, Multiplex):
+            raise InputError(
+                f"{model.name} needs a multiplex: build one with ef.multiplex({{name: layer}})."
+            )
+        prompted = [each for each in model._transitions if isinstance(each, Contact | Threshold)]
+        self._named = {each.layer for each in prompted if isinstance(each.layer, str)}
+        self._keys = tuple(dict.fromkeys(key for t in prompted for key, _ in self._carriers(t)))
+
+    def __call__(self, transition: Contact | Threshold) -> list[tuple[int, int | None]]:
+        return [(self._keys.index(key), layer) for key, layer in self._carriers(transition)]
+
+    def population(self) -> Population:
+        """The population with these routes. A network remembers its last few."""
+        key = (self._model._has_replicas, self._keys)
+        if self._network is None:
+            return Population(None, *key)
+        recent = self._network._populations
+        population = recent.pop(key, None) or Population(self._network, *key)
+        recent[key] = population
+        for old in list(recent)[:-3]:
+            recent.pop(old, None)
+        return population
+
+    def _carriers(self, transition: Contact | Threshold) -> list[tuple[RouteKey, int | None]]:
+        if isinstance(transition, Contact) and transition.across_replicas:
+            return [(None, None)]
+        chosen = self._chosen_layers(transition)
+        values = (self._model.parameters[name] for name in formula_of(transition).names)
+        by_layer = any("layer" in getattr(value, "dims", ()) for value in values)
+        if by_layer and isinstance(transition, Contact) and not self._model._has_replicas:
+            return [((layer,), layer) for layer in chosen]
+        return [(chosen, None)]
+
+    def _chosen_layers(self, transition: Contact | Threshold) -> tuple[int, ...]:
+        layer = transition.layer
+        if layer is None or self._network is None:
+            return tuple(range(len(self._names) or 1))
+        if isinstance(layer, str) and self._names:
+            if layer not in self._names:
+                raise unknown("layer", layer, self._names)
+            return (self._names.index(layer),)
+        unnamed = [i for i, name in enumerate(self._names) if name not in self._named]
+        if not (isinstance(layer, int) and 0 <= layer < len(unnamed)):
+            raise InputError(
+                f"[{describe(transition)}] needs a layer that this network lacks. Build a "
+                "multiplex, for example ef.multiplex({'information': a, 'disease': b})."
+            )
+        return (unnamed[layer],)
+
+
+def _layers_of(network: Network | Multiplex | None) -> tuple[list[Network], list[str]]:
+    if isinstance(network, Multiplex):
+        return list(network.layers.values()), list(network.layers)
+    return ([] if network is None else [network]), []

@@ -1,0 +1,174 @@
+"""A model on a network on a clock: what every engine starts from."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from epifield.errors import InputError, notify, unknown
+from epifield.models.compiler import compile_model
+from epifield.models.model import Model
+from epifield.models.program import Chance, Due, Exposure, Quorum, Values
+from epifield.models.transitions import Threshold, Timed, describe
+from epifield.networks.convert import as_network
+from epifield.problems import bounds
+from epifield.problems.initial import as_start, describe_initial, swept_part
+from epifield.problems.population import Wiring
+from epifield.problems.routes import Links
+from epifield.problems.starts import Start
+from epifield.problems.sweep import Sweep
+
+CLOCKS = ("discrete", "continuous")
+MAX_POINTS = 10**8
+
+
+class Problem:
+    """Making one checks every input, so that no work starts on a bad request.
+
+    Args:
+        model: The model.
+        network: Anything that `as_network` takes, or None for one well-mixed site.
+        clock: Whether the parameters are probabilities per step or rates.
+        initial: The user's initial state, if any.
+        times: When to check the parameters that are functions of time.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        network: Any,
+        clock: str = "discrete",
+        *,
+        initial: Any = None,
+        times: Sequence[float] = (0,),
+    ) -> None:
+        if not isinstance(model, Model):
+            raise InputError(
+                f"The first argument must be a model such as ef.sis(0.1, 0.5), not {model!r}."
+            )
+        if clock not in CLOCKS:
+            raise unknown("clock", clock, CLOCKS)
+        self.model, self.clock = model, clock
+        self._check_clock()
+        self.network = None if network is None else as_network(network)
+        wiring = Wiring(model, self.network)
+        self.population = wiring.population()
+        self.sweep = Sweep(model.parameters, self.population, swept_part(initial))
+        if self.sweep.size > MAX_POINTS:
+            raise InputError(
+                f"A sweep of {self.sweep.size:,} points {self.sweep.sizes} cannot fit in memory: "
+                f"the limit is {MAX_POINTS:,}."
+            )
+        self._times = [0, *self.sweep.switches, *(times if self.sweep.functions else ())]
+        batches = bounds.samples(self.sweep, self.population, self._times)
+        largest = bounds.check_transitions(model, wiring, batches, clock == "discrete")
+        self.program = compile_model(model, wiring, largest)
+        if clock == "discrete":
+            batches = bounds.samples(self.sweep, self.population, self._times)
+            bounds.check_shared_draws(self.program, batches)
+        self._check_quorums()
+        self.seeded, self.initial_text = initial is not None, describe_initial(initial)
+        # With no initial state, everybody is a seed: the endemic state is reached from above.
+        self.start: Start = as_start(self, 1.0 if initial is None else initial)
+
+    def require_network(self, method: str) -> None:
+        """Refuse a missing network."""
+        if self.network is None:
+            raise InputError(f"{method} needs a network. Only meanfield can do without one.")
+
+    def require_initial(self) -> None:
+        """Refuse a missing initial state."""
+        if not self.seeded:
+            raise InputError("Say who starts infected, for example initial=0.01.")
+
+    def require_constant(self, what: str) -> None:
+        """Refuse parameters that change in time."""
+        if self.sweep.varies_in_time:
+            raise InputError(f"{what} needs parameters that are constant in time. Use evolve.")
+
+    def endemic_points(self) -> np.ndarray:
+        """For each point, whether the long run is an endemic state or is run forward from `start`.
+
+        A rate of 0, or an infinite duration, can make a change for good at some points only.
+        """
+        self.require_constant("A stationary state")
+        if not self.program.recurrent:
+            if not self.seeded:
+                raise InputError(
+                    f"In {self.model.name} some change is for good, so the long run depends on "
+                    "the start. Give one, for example initial=0.01."
+                )
+            return np.zeros(self.sweep.size, dtype=bool)
+        batches = bounds.samples(self.sweep, self.population, [0])
+        endemic = np.concatenate([self.returns_to_start(values) for values in batches])
+        if not self.seeded and not endemic.all():
+            notify(
+                f"At {self.sweep.describe(int(np.argmin(endemic)))} some change is for good. "
+                "It is run forward from everybody infected; give initial= for another start."
+            )
+        return endemic
+
+    def identity(self, **options: Any) -> dict[str, Any]:
+        """What a checkpoint must match to belong to this problem with these options."""
+        return {
+            "model": self.definition(),
+            "parameters": self.sweep.digest(self._times),
+            "network": None if self.network is None else self.network._fingerprint,
+            "initial": self.start.digest() if self.seeded else None,
+            "clock": self.clock,
+            **options,
+        }
+
+    def definition(self) -> dict[str, Any]:
+        """The model without its values, as plain data."""
+        model = self.model
+        return {
+            "states": {process: list(names) for process, names in model.processes.items()},
+            "stages": [[describe(each) for each in stage] for stage in model.stages],
+            "infectious": list(model.infectious),
+            "infected": list(model.infected),
+            "seed_states": list(model._seed_states.values()),
+            "background": list(model._background.values()),
+        }
+
+    def returns_to_start(self, values: Values) -> np.ndarray:
+        """For each lane, whether moves that can happen lead from every state to the first."""
+        width = max((value.shape[-1] for value in values.values()), default=1)
+        chances = list(dict.fromkeys(move.chance for _, move in self.program.moves()))
+        possible = np.array([np.broadcast_to(_possible(c, values), width) for c in chances])
+        patterns, pattern_of = np.unique(possible, axis=1, return_inverse=True)
+        returns = [
+            self.program.reach_by(dict(zip(chances, pattern, strict=True)).__getitem__)[:, 0].all()
+            for pattern in patterns.T
+        ]
+        return np.array(returns)[pattern_of.ravel()]
+
+    def _check_clock(self) -> None:
+        for transition in self.model._transitions:
+            if self.clock == "continuous" and isinstance(transition, Timed | Threshold):
+                raise InputError(
+                    f"[{describe(transition)}] has no meaning in continuous time. The methods "
+                    "that can treat it are markov, markov:exact and montecarlo with steps=."
+                )
+
+    def _check_quorums(self) -> None:
+        for chance in self.program.influences:
+            route = self.population.routes[chance.route] if isinstance(chance, Quorum) else None
+            if isinstance(route, Links) and route.weights is not None:
+                raise InputError(
+                    "A threshold transition counts neighbours, so it cannot use chances of "
+                    "contact. Leave out with_contacts and with_weighted_contacts."
+                )
+
+
+def _possible(chance: Chance, values: Values) -> Any:
+    """Whether a move can happen at every site, for each point."""
+    if isinstance(chance, Quorum):
+        return True
+    if isinstance(chance, Exposure):
+        return np.atleast_2d(sum(each.rate(values) for each in chance.channels) > 0).all(axis=0)
+    open_ = chance.steps(values) < math.inf if isinstance(chance, Due) else chance(values) > 0
+    return np.atleast_2d(open_).all(axis=0)

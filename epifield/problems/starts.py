@@ -1,0 +1,168 @@
+"""Initial states as engines use them: a law for theory, and configurations for simulation."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import xarray as xr
+
+from epifield.errors import InputError
+from epifield.problems.sweep import Sweep
+
+
+class Start(Protocol):
+    """Where a process starts. Sites are in the population's order."""
+
+    @property
+    def independent(self) -> bool:
+        """Whether sites are independent, so that `law` says everything."""
+
+    def law(self, points: Any) -> np.ndarray:
+        """Probabilities as (joint states, sites, points or 1)."""
+
+    def sample(self, point: int, runs: range, seed: int) -> np.ndarray:
+        """Joint states as uint8 (runs, sites). A run's do not depend on the other runs asked."""
+
+    def check_runs(self, runs: int) -> None:
+        """Refuse a number of runs that this start cannot serve."""
+
+    def digest(self) -> str:
+        """A digest for checkpoints."""
+
+
+@dataclass
+class Seeding:
+    """How one process starts. States are given as what they add to the joint state's number.
+
+    Attributes:
+        named: For each node its state, or -1 if it is left to chance.
+        counts: (state, n) for exactly n of the other nodes.
+        fractions: (state, probability) for each site that still remains.
+    """
+
+    named: np.ndarray
+    counts: list[tuple[int, int]]
+    fractions: list[tuple[int, float]]
+
+    def law(self) -> dict[int, np.ndarray]:
+        """Each state's probability by node."""
+        free = self.named < 0
+        shares = [(state, n / max(1, free.sum())) for state, n in self.counts]
+        left = max(0.0, 1 - sum(share for _, share in shares))
+        shares += [(state, left * share) for state, share in self.fractions]
+        shares.append((0, left * max(0.0, 1 - sum(share for _, share in self.fractions))))
+        law = {int(state): 1.0 * (self.named == state) for state in np.unique(self.named[~free])}
+        for state, share in shares:
+            law[state] = law.get(state, 0) + share * free
+        return law
+
+    def sample(self, n_replicas: int, runs: range, stream: tuple[int, ...]) -> np.ndarray:
+        """States as (runs, sites)."""
+        size, free = len(self.named), np.flatnonzero(self.named < 0)
+        states = np.zeros((len(runs), n_replicas, size), dtype=np.uint8)
+        if any(0 < share < 1 for _, share in self.fractions):
+            draws = _draws((*stream, 0), runs, n_replicas * size).reshape(states.shape)
+        else:
+            draws = np.zeros((1, 1, 1), dtype=np.uint32)
+        below, total = np.zeros((1, 1, 1), dtype=bool), 0.0
+        for state, share in self.fractions:
+            total += share
+            within = draws < round(total * 2**32)
+            states += (within & ~below) * np.uint8(state)
+            below = within
+        if self.counts and len(free):
+            keys = _draws((*stream, 1), runs, 2 * len(free)).view(np.uint64)
+            ends = np.cumsum([n for _, n in self.counts])
+            ranked = free[np.argpartition(keys, np.maximum(ends - 1, 0), axis=1)]
+            for (state, n), end in zip(self.counts, ends, strict=True):
+                states[np.arange(len(runs))[:, None], :, ranked[:, end - n : end]] = state
+        named = self.named >= 0
+        states[:, :, named] = self.named[named]
+        return states.reshape(len(runs), -1)
+
+
+@dataclass
+class Seeded:
+    """A start described by the user. ``final`` maps a joint state to the one that it starts as."""
+
+    processes: list[Seeding]
+    final: np.ndarray
+    n_replicas: int
+
+    @property
+    def independent(self) -> bool:
+        return not any(process.counts for process in self.processes)
+
+    def law(self, points: Any) -> np.ndarray:
+        joint: dict[int, Any] = {0: 1.0}
+        for process in self.processes:
+            own = process.law().items()
+            joint = {a + b: p * q for a, p in joint.items() for b, q in own}
+        law = np.zeros((len(self.final), self.n_replicas, len(self.processes[0].named)))
+        for state, probability in joint.items():
+            law[self.final[state]] += probability
+        return law.reshape(len(self.final), -1, 1)
+
+    def sample(self, point: int, runs: range, seed: int) -> np.ndarray:
+        first, *others = (
+            process.sample(self.n_replicas, runs, (seed, point, index))
+            for index, process in enumerate(self.processes)
+        )
+        return self.final[sum(others, first)] if others else first
+
+    def check_runs(self, runs: int) -> None:
+        pass
+
+    def digest(self) -> str:
+        digest = hashlib.sha256(self.final.tobytes())
+        for process in self.processes:
+            digest.update(repr((process.counts, process.fractions)).encode())
+            digest.update(process.named.tobytes())
+        return digest.hexdigest()[:16]
+
+
+@dataclass
+class Continued:
+    """The end of an earlier result. A simulation's runs each go on from their own configuration."""
+
+    sweep: Sweep
+    final_state: xr.DataArray
+    configurations: xr.DataArray | None
+
+    @property
+    def independent(self) -> bool:
+        return self.configurations is None
+
+    def law(self, points: Any) -> np.ndarray:
+        law = self.sweep.pick(self.final_state, points, ("joint_state", "layer", "node"))
+        return law.reshape(len(law), -1, law.shape[-1])
+
+    def sample(self, point: int, runs: range, seed: int) -> np.ndarray:
+        if self.configurations is not None:
+            own = self.configurations.isel(run=slice(runs.start, runs.stop))
+            return self.sweep.pick(own, [point], ("run", "layer", "node")).reshape(len(runs), -1)
+        edges = np.round(np.cumsum(self.law([point])[:-1, :, 0], axis=0) * 2**32)
+        draws = _draws((seed, point, 0, 0), runs, edges.shape[1])
+        return np.add.reduce([draws >= edge for edge in edges], dtype=np.uint8)
+
+    def check_runs(self, runs: int) -> None:
+        if self.configurations is not None and runs > self.configurations.sizes["run"]:
+            raise InputError(
+                f"The earlier result has {self.configurations.sizes['run']} runs to continue, "
+                f"not {runs}."
+            )
+
+    def digest(self) -> str:
+        array = self.final_state if self.configurations is None else self.configurations
+        return hashlib.sha256(repr(array.dims).encode() + array.values.tobytes()).hexdigest()[:16]
+
+
+def _draws(stream: tuple[int, ...], runs: range, count: int) -> np.ndarray:
+    """``count`` 32-bit draws for each run, from its own stretch of one stream."""
+    generator = np.random.PCG64DXSM(np.random.SeedSequence(stream[0], spawn_key=stream[1:]))
+    words = (count + 1) // 2
+    generator.advance(runs.start * words)
+    return generator.random_raw((len(runs), words)).view(np.uint32)[:, :count]
