@@ -16,7 +16,7 @@ from epifield.networks.labels import as_labels
 from epifield.networks.layers import Multiplex
 from epifield.networks.network import Network
 from epifield.networks.reading.frames import frame_links, refuse_lookalikes
-from epifield.networks.reading.links import Links, assemble, matrix_links
+from epifield.networks.reading.links import Links, assemble, check_directed, matrix_links
 
 
 def as_network(source: Any, *, directed: bool | None = None) -> Network | Multiplex:
@@ -34,6 +34,7 @@ def as_network(source: Any, *, directed: bool | None = None) -> Network | Multip
         >>> as_network(pd.DataFrame({"source": ["ana", "bo"], "target": ["bo", "cy"]}))
         <Network: 3 nodes, 2 edges, undirected>
     """
+    check_directed(directed)
     if isinstance(source, Network | Multiplex):
         layers = source.layers.values() if isinstance(source, Multiplex) else [source]
         if directed is not None and any(each.directed != directed for each in layers):

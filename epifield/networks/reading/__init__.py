@@ -5,14 +5,12 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-import numpy as np
-
 from epifield.errors import InputError, unknown
 from epifield.networks.layers import Multiplex
 from epifield.networks.network import Network
 from epifield.networks.reading.decoding import read_document
 from epifield.networks.reading.formats import FORMATS, read_links
-from epifield.networks.reading.links import Links, assemble
+from epifield.networks.reading.links import Links, assemble, check_directed
 from epifield.networks.reading.options import Columns, Options, parse_columns
 
 
@@ -43,9 +41,10 @@ def read_network(
     Raises:
         InputError: The file is missing, malformed, ambiguous or past a limit.
     """
-    return read_with_report(path, format=format, columns=columns, directed=directed, weight=weight)[
-        0
-    ]
+    network, _ = read_with_report(
+        path, format=format, columns=columns, directed=directed, weight=weight
+    )
+    return network
 
 
 def read_with_report(
@@ -68,8 +67,7 @@ def read_with_report(
         raise InputError(
             f"weight must be a column's or attribute's name, or False, not {weight!r}."
         )
-    if not isinstance(directed, bool | np.bool_ | None):
-        raise InputError(f"directed must be True, False or None, not {directed!r}.")
+    check_directed(directed)
     options = Options(format, parse_columns(columns), directed, weight)
     file = Path(os.path.expanduser(path))
     try:

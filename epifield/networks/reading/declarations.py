@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from epifield.errors import InputError
-from epifield.networks.reading.cells import lines
+from epifield.networks.reading.cells import is_count, lines
 from epifield.networks.reading.limits import check_declared
 from epifield.networks.reading.links import Links, index_values, is_symmetric
 from epifield.networks.reading.options import Options
@@ -16,6 +16,11 @@ from epifield.networks.reading.tables import Table
 
 # With this many links, a first link is unlikely to match the counts by chance.
 _MANY_LINKS = 50
+_DIRECTION = re.compile(
+    r"\b(?P<negated>un-?|non-?|not (?:a )?)?directed\b"
+    r"(?:\s?[:=]\s*(?P<answer>true|yes|1|false|no|0)\b|(?! by| at| to))",
+    re.I,
+)
 
 
 def take_size_line(table: Table, options: Options) -> list[int] | None:
@@ -53,13 +58,17 @@ def _size_in_first_row(table: Table, options: Options) -> list[int] | None:
         return None
     cells = table.layout.cells(next(lines(table.document, table.layout.start))[1])
     links = len(table) - 1
-    if cells[-1] != str(links) or not all(re.fullmatch(r"[0-9]{1,18}", cell) for cell in cells):
+    if len(cells) != table.width or not all(map(is_count, cells)):
         return None
     size, nodes = [int(cell) for cell in cells], int(cells[0])
-    ends = table.values(0, 1).reshape(2, -1)[:, 1:].ravel()
-    ids = index_values(ends)[0]
-    covers = len(ids) == nodes or (ids.dtype.kind == "i" and ids.min() >= 0 and ids.max() <= nodes)
-    if len(size) != table.width or size[-2] != nodes or not covers:
+    if size[-2] != nodes or not links <= 2 * size[-1] <= 4 * links:
+        return None
+    ids = index_values(table.values(0, 1).reshape(2, -1)[:, 1:].ravel())[0]
+    if size[-1] != links:
+        # The count may take a link listed both ways as one, or predate an edit of the file.
+        sure = links >= _MANY_LINKS and len(ids) == nodes < size[-1] - 1 and size[-1] not in ids
+        return size if sure else None
+    if len(ids) != nodes and not (ids.dtype.kind == "i" and 0 <= ids[0] <= ids[-1] <= nodes):
         return None
     if len(size) == 3 or ids.dtype.kind != "i" or links == nodes:
         return size
@@ -120,6 +129,7 @@ def apply_konect(links: Links, kind: str, table: Table) -> None:
         ids, positions = index_values(links.labels[rows])
         part = Links(positions, positions, ids)
         if size:
+            check_declared(int(size[group]), table.document.text, named=True)
             _declare_nodes(part, int(size[group]), table)
         ends.append(part.tails + len(labels))
         labels += [f"{side}:{each}" for each in part.labels.tolist()]
@@ -132,10 +142,13 @@ def apply_snap(links: Links, table: Table) -> None:
     comments = "\n".join(table.layout.comments)
     if edges := re.search(r"(?i)Nodes: \d+\s+Edges: (\d{1,18})", comments):
         _compare_count(int(edges[1]), table)
-    stated = re.search(r"(?im)^[#%]+\s*(un)?directed\b(?!\s*[:=])", comments)
-    if not stated or links.directed is not None:
+    stated = {
+        not found["negated"] and (found["answer"] or "true").lower() in ("true", "yes", "1")
+        for found in _DIRECTION.finditer(comments)
+    }
+    if len(stated) != 1 or links.directed is not None:
         return
-    links.directed = not stated[1]
+    links.directed = stated.pop()
     if links.directed and links.layers is None:
         weights = np.ones(len(links.tails), bool) if links.weights is None else links.weights
         shape = (len(links.labels),) * 2

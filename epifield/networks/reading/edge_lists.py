@@ -140,6 +140,8 @@ def _point_out_odd_labels(table: Table, labels: np.ndarray, ends: np.ndarray) ->
             "labels",
             f"All labels are read as text because of {shown(labels[words[0]])} on line {line}.",
         )
+    if re.fullmatch(r"\d+(\s+[\d.]+)+", label := labels[ends[-len(table) - 1]]):
+        document.notice("cells", f"Read {shown(label)} as one label. Check the delimiter.")
     spellings: dict[str, str] = {}
     for label in labels:
         other = spellings.setdefault(

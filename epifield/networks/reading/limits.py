@@ -10,13 +10,14 @@ MAX_EXPANSION = 200
 FREE_BYTES = 2**26
 MAX_LINE = 2**21
 MAX_DECLARED_NODES = 10**7
+MAX_DECLARED_NAMES = 10**6
 MAX_LAYERS = 5_000
 MAX_REPLICAS = 2 * 10**8
 
 
-def check_declared(nodes: int, text: str) -> None:
+def check_declared(nodes: int, text: str, *, named: bool = False) -> None:
     """Refuse a count of nodes that is out of all proportion to the file that states it."""
-    limit = max(MAX_DECLARED_NODES, len(text))
+    limit = max(MAX_DECLARED_NAMES if named else MAX_DECLARED_NODES, len(text))
     if nodes > limit:
         raise InputError(
             f"The file declares {nodes:,} nodes, past the limit of {limit:,}. "

@@ -73,10 +73,14 @@ def matrix_links(matrix: sp.coo_array, labels: np.ndarray) -> Links:
     return Links(*ends, labels, directed, matrix.data[kept], unordered=True)
 
 
+def check_directed(directed: object) -> None:
+    """Refuse a ``directed`` option such as 'no', which would count as true."""
+    if not isinstance(directed, bool | np.bool_ | None):
+        raise InputError(f"directed must be True, False or None, not {directed!r}.")
+
+
 def assemble(links: Links, directed: bool | None) -> tuple[Network | Multiplex, dict[str, int]]:
     """The network of these links and the counts of what was dropped, with the notices owed."""
-    if directed is not None and not isinstance(directed, bool | np.bool_):
-        raise InputError(f"directed must be True, False or None, not {directed!r}.")
     groups: dict[str, slice | np.ndarray] = {"": slice(None)}
     if links.layers is not None:
         check_layers(len(links.layer_names), len(links.labels))

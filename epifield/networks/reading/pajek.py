@@ -133,6 +133,7 @@ class _Reader:
             edge.layer = layers[edge.layer] if len(layers) > 1 else ""
         count = self.count or 0
         if self.names:
+            check_declared(count, self.document.text, named=True)
             records.nodes = {str(node): self.names.get(node) for node in range(1, count + 1)}
         links = records.links(options, False)
         if count and not self.names:

@@ -25,7 +25,7 @@ DELIMITERS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", SPACES: "
 _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 2**20
 _MAX_TITLE_ROWS = 30
-_MARKERS = ("#", "%", "//", "```")
+COMMENT_MARKS = ("#", "%", "//", "```")
 _UNIT = re.compile(r"-?|\([^\d()]*\)|\[[^\d\[\]]*\]")
 _TAG = re.compile(r"[#%]\w")
 _LATER_TAG = re.compile(r'[,;|\s]"?#\w')
@@ -64,8 +64,10 @@ class Layout:
 
     def cells(self, line: str) -> list[str]:
         """A line's cells up to the last that is filled; none for a comment."""
-        if _is_comment(line) and not (self.tags and _TAG.match(line.lstrip())):
-            return []
+        if _is_comment(line):
+            is_row = self.tags and _TAG.match(line.lstrip())
+            if not is_row or len(split(line, self.delimiter)) < 2:
+                return []
         if "#" in line:
             line = _without_remark(line)
             if self.delimiter == SPACES and '"' not in line:
@@ -91,9 +93,9 @@ def sniff(document: Document, is_header: HeaderTest, *, size_line: bool = False)
     if sample and (stated := re.fullmatch(r'"?sep=([\t;,| ])"?[\s,;]*', sample[0][1], re.I)):
         layout.delimiter, sample = stated[1], sample[1:]
     else:
-        texts = [_without_remark(line) for _, line in sample if layout.cells(line)]
-        layout.delimiter = choose_delimiter(texts)
-    rows = [Row(offset, cells) for offset, line in sample if (cells := layout.cells(line))]
+        texts = [line for _, line in sample if layout.tags or not _is_comment(line)]
+        layout.delimiter = choose_delimiter(list(map(_without_remark, texts)))
+    rows = [Row(offset, found) for offset, line in sample if (found := layout.cells(line))]
     if not rows:
         raise InputError("The file has no rows of data, only comments or empty cells.")
     if _unwrap(document, rows):
@@ -125,7 +127,8 @@ def sniff(document: Document, is_header: HeaderTest, *, size_line: bool = False)
     layout.start = body[0].offset if body else len(document.text)
     layout.width = len(layout.header.cells) if layout.header else _usual_width(cells[-len(body) :])
     if layout.header and layout.delimiter != SPACES:
-        layout.tags = True  # Spreadsheets write no comments between rows.
+        # Spreadsheets write no comments between rows, so among names #flu is one more name.
+        layout.tags |= not body or not all(is_number(cell) for cell in body[0].cells[:2])
         layout.start = next((at for at, _ in sample if at > above.offset), layout.start)
     elif layout.delimiter != SPACES:
         # A last column may be mostly empty; that shows as a delimiter that every row has.
@@ -150,7 +153,7 @@ def _unwrap(document: Document, rows: list[Row]) -> bool:
 
 def choose_delimiter(texts: list[str]) -> str:
     """The delimiter that splits these lines most evenly."""
-    texts = [text for text in texts if text.strip(" \t,;|")]
+    texts = [_without_stray_tab(text) for text in texts if text.strip(" \t,;|")]
     # Titles come first, and follow no rule.
     texts = texts[min(len(texts) // 3, _MAX_TITLE_ROWS) :]
     by_spaces = [split(text, SPACES) for text in texts]
@@ -168,6 +171,12 @@ def choose_delimiter(texts: list[str]) -> str:
         if len(rows) > best_score:
             best, best_score = delimiter, len(rows)
     return best
+
+
+def _without_stray_tab(text: str) -> str:
+    """A line without the tabs that only indent or trail words set apart by spaces."""
+    bare = text.strip()
+    return bare if " " in bare and "\t" not in bare else text
 
 
 def _tabs_are_spaces(by_tabs: list[list[str]], by_spaces: list[list[str]]) -> bool:
@@ -197,7 +206,7 @@ def _usual_width(rows: list[list[str]]) -> int:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(_MARKERS) and not SPREADSHEET_ERROR.match(line)
+    return line.lstrip().startswith(COMMENT_MARKS) and not SPREADSHEET_ERROR.match(line)
 
 
 def _without_remark(line: str) -> str:
@@ -207,7 +216,9 @@ def _without_remark(line: str) -> str:
 
 def _sample(document: Document) -> tuple[list[tuple[int, str]], list[tuple[int, str]]]:
     """The first lines that may be rows, and the comments among them."""
-    sample, comments, size, plain = [], [], 0, 0
+    sample: list[tuple[int, str]] = []
+    comments: list[tuple[int, str]] = []
+    size = plain = 0
     for offset, line in lines(document):
         commented = _is_comment(line)
         if commented and len(comments) < _SAMPLE_LINES:

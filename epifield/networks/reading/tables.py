@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import io
-import warnings
 from array import array
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from epifield.errors import InputError
+from epifield.networks.reading.bulk import parse_numbers, parse_words
 from epifield.networks.reading.cells import SPACES, lines, to_numbers, typed_column
 from epifield.networks.reading.decoding import Document, shown
 from epifield.networks.reading.sniffing import Layout
@@ -21,8 +19,8 @@ _TOTALS = {"total", "totals", "sum", "grand total"}
 class Table:
     """The rows of a document, as its layout gives them.
 
-    A table of nothing but numbers is parsed by pandas, which is some ten times faster. Anything
-    irregular is left to the line-by-line parse, which alone decides what is an error.
+    A regular table is parsed in bulk. Anything irregular is left to the line-by-line parse,
+    which alone decides what is an error.
     """
 
     def __init__(self, document: Document, layout: Layout) -> None:
@@ -31,7 +29,7 @@ class Table:
         self.width = layout.width
         self.header = layout.header.cells if layout.header else None
         self._skipped = 0
-        self._numeric, self._plain_integers = _parse_numbers(document, layout)
+        self._numeric, self._plain_integers = parse_numbers(document, layout)
 
     def __len__(self) -> int:
         return len(self._numeric[0] if self._numeric else self._parsed[1]) - self._skipped
@@ -67,14 +65,22 @@ class Table:
 
     def offset(self, row: int) -> int:
         """The position of a row in the document's text."""
-        return self._parsed[1][row + self._skipped]
+        return int(self._parsed[1][row + self._skipped])
 
     def error(self, row: int, message: str) -> InputError:
         """An error about this row, with its line's number."""
         return self.document.error(self.offset(row), message)
 
     @cached_property
-    def _parsed(self) -> tuple[np.ndarray, array[int]]:
+    def _parsed(self) -> tuple[np.ndarray, np.ndarray]:
+        grid, offsets = parse_words(self.document, self.layout) or self._parse_by_line()
+        if len(grid) > 1 and _is_total(grid):
+            line = self.document.line(offsets[-1])
+            self.document.notice("totals", f"Skipped the row of totals on line {line}.")
+            return grid[:-1], offsets[:-1]
+        return grid, offsets
+
+    def _parse_by_line(self) -> tuple[np.ndarray, np.ndarray]:
         layout, width = self.layout, self.width
         flat: list[str] = []
         offsets = array("q")
@@ -96,12 +102,7 @@ class Table:
                 cells += [""] * (width - len(cells))
             flat += map(shared.setdefault, cells, cells)
             offsets.append(offset)
-        grid = np.array(flat, dtype=object).reshape(len(offsets), width)
-        if len(grid) > 1 and _is_total(grid):
-            line_number = self.document.line(offsets.pop())
-            self.document.notice("totals", f"Skipped the row of totals on line {line_number}.")
-            grid = grid[:-1]
-        return grid, offsets
+        return np.array(flat, dtype=object).reshape(len(offsets), width), np.asarray(offsets)
 
     def _misfit(self, offset: int, line: str, found: int) -> InputError:
         hint = " Put quotes around a cell that holds the delimiter." if found > self.width else ""
@@ -116,32 +117,3 @@ def _is_total(grid: np.ndarray) -> bool:
         return False
     # A node may be called Total, but then it is linked to another name.
     return not any(letter.isalpha() for cell in grid[-1, 1:2] for letter in cell)
-
-
-def _parse_numbers(document: Document, layout: Layout) -> tuple[list[np.ndarray], bool]:
-    """The columns of a regular table of numbers, and whether no integer is written as 007 is."""
-    data = document.text[layout.start :].encode(errors="replace")
-    separators = b" \t\n" if layout.delimiter == SPACES else b"\n" + layout.delimiter.encode()
-    if layout.margin or data.translate(None, b"0123456789.eE+- " + separators):
-        return [], False
-    try:
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            frame = pd.read_csv(
-                io.BytesIO(data),
-                sep=r"\s+" if layout.delimiter == SPACES else layout.delimiter,
-                header=None,
-            )
-    except (ValueError, OverflowError):
-        return [], False
-    columns = [frame[name].to_numpy() for name in frame]
-    if len(columns) != layout.width or not all(
-        column.dtype.kind in "if" and not np.isnan(column).any() for column in columns
-    ):
-        return [], False
-    return columns, not _has_padded_integer(data, separators + b" ")
-
-
-def _has_padded_integer(data: bytes, separators: bytes) -> bool:
-    classes = bytes.maketrans(separators + b"23456789+", b" " * len(separators) + b"11111111-")
-    text = b" " + data.translate(classes)
-    return any(pattern in text for pattern in (b" 00", b" 01", b" -"))

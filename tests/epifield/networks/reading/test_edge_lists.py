@@ -13,6 +13,7 @@ from epifield.networks.reading import read_with_report
     [
         ("2 3\n1 2", "1-2 2-3"),
         ("1 2 # met twice\n\n  2\t3 \n#3 4\n", "1-2 2-3"),
+        ("\t1 2\t\n\t2 3\t\n", "1-2 2-3"),
         ("1, 2\n3 ,2,\n", "1-2 2-3"),
         ("```\n1|2\n2|3\n```\n", "1-2 2-3"),
         ('"1,2"\n"2,3"\n', "1-2 2-3"),
@@ -45,6 +46,10 @@ from epifield.networks.reading import read_with_report
         ("# weight, source, target\n2, 5, 6\n", "5-6:2"),
         ("# Directed graph\n1\t2\n2\t3\n", "1>2 2>3"),
         ("# Directed graph\n1\t2\n2\t1\n3\t3\n", "1-2 3"),
+        ("# directed: true\n1 2\n", "1>2"),
+        ("# directed=False\n1 2\n", "1-2"),
+        ("# Actors directed by Varda\n1 2\n", "1-2"),
+        ("source,target\n1,2\n#2,3\n#end\n", "1-2"),
         ("% asym unweighted\n1 2\n2 1\n", "1>2 2>1"),
         ("% sym positive\n% 1 3 3\n1 2\t4\n", "1-2:4 3"),
         ("% bip unweighted\n% 2 2 2\n1 1\n2 1\n", "left:1-right:1 left:2-right:1 right:2"),
@@ -163,6 +168,12 @@ def test_contacts_are_never_taken_for_weighted_links(read, steps):
     text = "".join(f"{t} {u} {v}\n" for t, (u, v) in zip(times, contacts, strict=True))
     with pytest.raises(ef.InputError, match="ambiguous"):
         read(text)
+
+
+def test_size_line_may_count_two_arcs_as_one_link(read):
+    pairs = [(u, v) for u in range(10) for v in range(10) if u != v]
+    network = read("10 45\n" + "".join(f"{u}\t{v}\n" for u, v in pairs))
+    assert (network.n_nodes, network.n_edges) == (10, 45)
 
 
 def test_report_says_how_and_what_was_dropped(tmp_path):
