@@ -94,6 +94,7 @@ def dataset(
         "state": list(problem.program.states),
         "joint_state": problem.program.joint_names,
         "layer": population.layer_names,
+        "size": range(population.n_sites + 1),
     }
     if population.layers:
         known["node"] = ("node", population.nodes.labels)
