@@ -1,0 +1,30 @@
+"""Studies that run several methods side by side, their figures, and the command line.
+
+Names load on first use, so that the command line starts fast. To add one, put a line in each of
+the three lists below: the import that type checkers read, `_HOMES` and `__all__`. A module must
+not have the name of a public function, which it would hide once imported.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from comparisons.figures import plot
+
+_HOMES = {
+    "plot": "comparisons.figures",
+}
+
+__all__ = [
+    "plot",
+]
+
+if not TYPE_CHECKING:  # Hidden from type checkers, which would then accept any misspelt name.
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
+
+    def __dir__():
+        return list(__all__)

@@ -1,0 +1,134 @@
+"""The flags that say which network to use, and how to read it."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from comparisons.cli.generated import generate, generator_in
+from comparisons.cli.values import number
+from comparisons.cli.wording import printable
+from epifield.errors import InputError
+from epifield.networks.convert import multiplex
+from epifield.networks.generators import GENERATORS
+from epifield.networks.layers import Multiplex
+from epifield.networks.network import Network
+from epifield.networks.reading import FORMATS, read_with_report
+
+DEFAULT_NETWORK = "scale_free:n=10000,exponent=2.7"
+
+Reports = dict[str, dict[str, str]]
+
+
+def add_network_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the NETWORK arguments and their options."""
+    group = parser.add_argument_group("network")
+    add = group.add_argument
+    add(
+        "networks",
+        nargs="*",
+        metavar="NETWORK",
+        help=f"a file, or a generator such as {DEFAULT_NETWORK} (the default; 'epifield generate "
+        "--help' lists them). Several are the layers of a multiplex; NAME=NETWORK names one",
+    )
+    add("--layers", metavar="A,B", help="keep only these layers of a multiplex, in this order")
+    add("--format", metavar="NAME", help=f"if it is not recognised: {', '.join(FORMATS)}")
+    add("--columns", metavar="ROLES", help="each column's role, as in time,source,target,-")
+    direction = group.add_mutually_exclusive_group().add_argument
+    direction("--directed", action="store_const", const=True, help="links are arcs")
+    direction(
+        "--undirected", dest="directed", action="store_const", const=False, help="links are mutual"
+    )
+    weight = group.add_mutually_exclusive_group().add_argument
+    weight("--weight", metavar="NAME", help="the column or attribute that holds weights")
+    weight("--no-weight", dest="weight", action="store_const", const=False, help="ignore weights")
+    contacts = group.add_mutually_exclusive_group().add_argument
+    contacts("--contacts", metavar="N", help="contacts per node and step, or LAYER=N,LAYER=N")
+    contacts("--weighted-contacts", action="store_true", help="weights are chances of contact")
+
+
+def network_from(
+    args: argparse.Namespace, default: Sequence[str] = (DEFAULT_NETWORK,)
+) -> Network | Multiplex:
+    """The network that the flags describe. A line about it is printed."""
+    network, reports = network_with_reports(args, default)
+    print(f"Network: {printable(' + '.join(reports))} ({size_of(network)})")
+    return network
+
+
+def network_with_reports(
+    args: argparse.Namespace, default: Sequence[str] = (DEFAULT_NETWORK,)
+) -> tuple[Network | Multiplex, Reports]:
+    """The network, and how each of its sources was read."""
+    parts: dict[str, Any] = {}
+    reports: Reports = {}
+    words = args.networks or default
+    sources = [_name_and_source(word) for word in words]
+    reading = {key: getattr(args, key) for key in ("format", "columns", "directed", "weight")}
+    if all(_is_generated(source) for _, source in sources):
+        for key in (key for key, value in reading.items() if value is not None):
+            raise InputError(f"The option for {key} says how to read a file, and none is given.")
+    for position, (name, source) in enumerate(sources):
+        if name in parts:
+            raise InputError(f"The layer {name!r} is named twice.")
+        part: Network | Multiplex
+        if _is_generated(source):
+            # Each layer gets its own seed, or equal generators would give equal layers.
+            part, source = generate(source, (getattr(args, "seed", None) or 0) + position)
+            reports[source], stem = {}, f"layer{position + 1}"
+        else:
+            part, reports[source] = read_with_report(source, **reading)
+            stem = re.sub(r"(\.\w+)?(\.gz|\.bz2|\.zip)?$", "", Path(source).name, count=1)
+            stem = Path(source).name.removeprefix("out.") if stem == "out" else stem
+        if isinstance(part, Multiplex) and (len(sources) > 1 or name):
+            raise InputError(f"{source} is a multiplex, so it cannot be a layer. Give it alone.")
+        parts[name or (stem if stem and stem not in parts else f"{stem}{position + 1}")] = part
+    network = multiplex(parts) if len(parts) > 1 else next(iter(parts.values()))
+    return _with_contacts(_selected(network, args.layers), args), reports
+
+
+def size_of(network: Network | Multiplex) -> str:
+    """Nodes, links and layers in words."""
+    size = f"{network.n_nodes:,} nodes, {network.n_edges:,}"
+    if isinstance(network, Multiplex):
+        return f"{size} links, {len(network.layers)} layer{'s' * (len(network.layers) > 1)}"
+    return f"{size} {'arcs' if network.directed else 'links'}"
+
+
+def _name_and_source(word: str) -> tuple[str, str]:
+    named = None if os.path.exists(word) else re.fullmatch(r"([^=:/\\]+)=(.+)", word)
+    return (named[1], named[2]) if named else ("", word)
+
+
+def _is_generated(source: str) -> bool:
+    if os.path.exists(os.path.expanduser(source)):
+        return False
+    # Anything shaped like a generator counts, so that a misspelt one is told the choices.
+    shaped = re.fullmatch(r"[A-Za-z_-]{2,}:[\w=,.+-]*", source) is not None
+    return shaped or source in GENERATORS or generator_in(source) is not None
+
+
+def _selected(network: Network | Multiplex, layers: str | None) -> Network | Multiplex:
+    if layers is None:
+        return network
+    if not isinstance(network, Multiplex):
+        raise InputError("--layers chooses layers of a multiplex, and this network has none.")
+    names = [layers] if layers in network.layers else [each.strip() for each in layers.split(",")]
+    return network.select(names)
+
+
+def _with_contacts(network: Network | Multiplex, args: argparse.Namespace) -> Network | Multiplex:
+    if args.weighted_contacts:
+        return network.with_weighted_contacts()
+    if args.contacts is None:
+        return network
+    if "=" not in args.contacts:
+        return network.with_contacts(number("--contacts", args.contacts))
+    if not isinstance(network, Multiplex):
+        raise InputError("--contacts names layers, and this network has none. Give one number.")
+    pairs = (part.rpartition("=") for part in args.contacts.split(","))
+    return network.with_contacts({name.strip(): number("--contacts", n) for name, _, n in pairs})

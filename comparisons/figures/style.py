@@ -1,0 +1,75 @@
+"""What all figures share. Nothing here changes Matplotlib's global settings.
+
+Theory is a line (`theory`) and simulation is points with error bars (`sample`). Pass every name
+that came from a user through `plain`; `label_axes` and `legend` do so themselves.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+FIGURE: dict[str, Any] = {"figsize": (7.2, 4.6), "layout": "constrained"}
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+GREY = "#666666"
+COLOUR_MAP = "viridis"
+DASHES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)), (0, (1, 3)))
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+
+_LONGEST_LABEL = 90
+
+
+def plain(text: object, longest: int = _LONGEST_LABEL) -> str:
+    """Text that Matplotlib shows as it is, never as mathematics, cut to a length that fits."""
+    shown = "".join(each if each.isprintable() or each == "\n" else " " for each in str(text))
+    lines = (
+        line if len(line) <= longest else line[: longest - 3] + "..." for line in shown.split("\n")
+    )
+    return "\n".join(lines).replace("$", r"\$")
+
+
+def colours(n: int, *, ordered: bool = False) -> list[Any]:
+    """``n`` colours: the palette for a few categories, a dark-to-light ramp otherwise."""
+    if n <= len(PALETTE) and not ordered:
+        return list(PALETTE[:n])
+    return list(mpl.colormaps[COLOUR_MAP](np.linspace(0, 0.9, n)))
+
+
+def theory(ax: Axes, x: Any, y: Any, **style: Any) -> Artist:
+    """A line."""
+    return ax.plot(x, y, **({"linewidth": 1.7} | style))[0]
+
+
+def sample(ax: Axes, x: Any, y: Any, error: Any = None, **style: Any) -> Any:
+    """Open points with bars of one standard error."""
+    usual = {"marker": "o", "markersize": 4, "markerfacecolor": "none", "linestyle": "none"}
+    return ax.errorbar(x, y, error, elinewidth=0.9, **(usual | style))
+
+
+def label_axes(ax: Axes, x: object, y: object, title: object = None) -> Axes:
+    """Name both axes, and the figure if a title is given."""
+    ax.set_xlabel(plain(x))
+    ax.set_ylabel(plain(y))
+    if title is not None:
+        ax.set_title(plain(title), fontsize="medium")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def legend(ax: Axes, entries: Sequence[tuple[Any, object]], *, outside: bool = False) -> None:
+    """A legend of (artist, label) pairs, beside the axes if asked or if it is long."""
+    if not entries:
+        return
+    beside = outside or len(entries) > 8
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if beside else {}
+    handles = [handle for handle, _ in entries]
+    box = ax.legend(handles, ["-"] * len(entries), fontsize="small", frameon=False, **place)
+    # Set afterwards, because some versions of Matplotlib drop a label that starts with "_".
+    for text, (_, label) in zip(box.get_texts(), entries, strict=True):
+        text.set_text(plain(label, 48))
