@@ -10,13 +10,23 @@ from typing import Any
 import jax
 
 
-def compiled(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """`jax.jit` for an engine's outermost function; ``static`` names its static arguments."""
+def compiled(
+    *static: str, donated: str | None = None
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """`jax.jit` for an engine's outermost function; ``static`` names its static arguments.
+
+    The buffers of the argument ``donated`` are reused, so the caller must not touch them again.
+    """
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         @cache
         def jitted(backend: str) -> Callable[..., Any]:
-            return jax.jit(function, static_argnames=static, compiler_options=options_for(backend))
+            return jax.jit(
+                function,
+                static_argnames=static,
+                donate_argnames=donated,
+                compiler_options=options_for(backend),
+            )
 
         @wraps(function)
         def call(*args: Any, **kwargs: Any) -> Any:

@@ -1,0 +1,70 @@
+"""From counts of sites to fractions. Every error comes from the spread between independent runs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from epifield.problems.problem import Problem
+from epifield.results.datasets import Variables, layer_dims, split_sites
+
+
+def sites_in(problem: Problem, counts: np.ndarray, states: Sequence[str]) -> np.ndarray:
+    """The sites in these named states, from counts as (..., replicas, named states)."""
+    return counts[..., np.isin(problem.program.states, states)].sum(axis=(-2, -1))
+
+
+def shares(
+    problem: Problem, infectious: np.ndarray, counts: np.ndarray, dims: Sequence[str], name: str
+) -> Variables:
+    """Prevalence and fractions, under names such as ``{}_sem``, from numbers of sites."""
+    population = problem.population
+    by_state = (counts if population.replicated else counts[..., 0, :]) / population.n_nodes
+    return {
+        name.format("prevalence"): (dims, infectious / population.n_sites),
+        name.format("fraction"): ((*dims, *layer_dims(problem), "state"), by_state),
+    }
+
+
+def error_from_sums(total: np.ndarray, squares: np.ndarray, runs: int) -> np.ndarray:
+    """The standard error of a mean of whole numbers, from their sum and their sum of squares."""
+    if runs < 2:
+        return np.full(total.shape, np.nan)
+    # Centring in integers is exact, even if the sum of squares wrapped around on the way.
+    centre = total // runs
+    spread = squares - 2 * centre * total + runs * centre**2 - (total - runs * centre) ** 2 / runs
+    return np.sqrt(np.maximum(spread, 0) / (runs * (runs - 1)))
+
+
+def error_of_mean(by_run: np.ndarray) -> np.ndarray:
+    """The standard error of the mean over the second axis."""
+    return by_run.std(axis=1, ddof=1) / np.sqrt(by_run.shape[1])
+
+
+def final_configuration(problem: Problem, configurations: np.ndarray) -> Variables:
+    """Each run's last joint states, from (points, runs, sites), for a later call to go on from."""
+    dims = ("run", *layer_dims(problem), "node")
+    return {"final_configuration": (dims, split_sites(problem, configurations, axis=-1))}
+
+
+def collect(
+    found: dict[str, np.ndarray], shape: tuple[int, int], segments: Any, result: dict[str, Any]
+) -> None:
+    """Put a batch's arrays among those of all (points, runs).
+
+    One named ``sum_...`` has a row for each segment, and is added to its point's. Others have a
+    row for each run.
+    """
+    for name, array in result.items():
+        summed = name.startswith("sum_")
+        if name not in found:
+            found[name] = np.zeros((*shape[: 2 - summed], *array.shape[1:]), array.dtype)
+        start = 0
+        for index, (point, runs) in enumerate(segments):
+            if summed:
+                found[name][point] += array[index]
+            else:
+                found[name][point, runs.start : runs.stop] = array[start : start + len(runs)]
+            start += len(runs)

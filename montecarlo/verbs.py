@@ -1,0 +1,156 @@
+"""The public calls of the simulation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from epifield.errors import InputError, whole_number
+from epifield.execution import Job
+from epifield.models.model import Model
+from epifield.problems.problem import Problem
+from epifield.problems.starts import Continued
+from epifield.problems.times import checked_times
+from epifield.results.datasets import chosen_seed, dataset, require_room
+from montecarlo import course, long_run, windows
+
+_MOST_STEPS = 10**7  # a hundred windows of twice this still number their steps in 32 bits
+
+
+def evolve(
+    model: Model,
+    network: Any,
+    *,
+    initial: Any,
+    steps: int | None = None,
+    times: Any = None,
+    runs: int = 100,
+    seed: int | None = None,
+    per_node: bool = False,
+    per_run: bool = False,
+    executor: Any = None,
+    checkpoint: Any = None,
+) -> xr.Dataset:
+    """The mean time course of independent runs, with standard errors and ``survival``.
+
+    Args:
+        model: A model, whose parameters are probabilities with ``steps`` and rates with ``times``.
+        network: A network or multiplex, or anything that `epifield.as_network` takes.
+        initial: A fraction, a list of nodes, a mapping from states to those, or an earlier result.
+        steps: Simulate this many steps of discrete time.
+        times: Simulate continuous time from 0, and report at these rising times.
+        runs: How many runs for each point of the sweep.
+        seed: Fixes every number. If there is none, one is drawn and recorded in the result.
+        per_node: Add ``probability`` by node, and what a later call needs to go on from here.
+        per_run: Add ``run_prevalence`` and ``run_fraction``. With ``per_node``, also
+            ``configuration``: each node's position in ``joint_state``.
+        executor: A `concurrent.futures` executor or a Dask client, in place of local threads.
+        checkpoint: A folder for finished blocks, from which a rerun resumes.
+
+    >>> import epifield as ef, montecarlo
+    >>> ring = ef.networks.ring(10, 2)
+    >>> montecarlo.evolve(ef.si(1), ring, initial=[0], steps=2)["prevalence"].values.tolist()
+    [0.1, 0.3, 0.5]
+    """
+    if (steps is None) == (times is None):
+        raise InputError("Give either steps= for discrete time or times= for continuous time.")
+    runs = whole_number("runs", runs, 1)
+    if steps is None:
+        grid = checked_times(times)
+        problem = _problem(model, network, "continuous", initial, runs, grid)
+    else:
+        steps = whole_number("steps", steps)
+        problem = _problem(model, network, "discrete", initial, runs, range(steps))
+    problem.require_initial()
+    require_room(problem, 2 * (len(grid) if steps is None else steps + 1), per_node)
+    if steps is not None:
+        grid = np.arange(steps + 1)
+    seed = chosen_seed(seed, checkpoint)
+    options = {"call": "evolve", "runs": runs, "per_node": per_node, "per_run": per_run}
+    job = Job(
+        lambda: problem.identity(seed=seed, times=steps or grid.tolist(), **options),
+        executor,
+        checkpoint,
+    )
+    request = course.Request(problem, grid, runs, _stream(problem, seed), per_node, per_run)
+    variables = course.evolve(request, job)
+    return dataset(problem, _method(problem), variables, {"time": grid}, seed=seed, runs=runs)
+
+
+def stationary(
+    model: Model,
+    network: Any,
+    *,
+    initial: Any = None,
+    clock: str = "discrete",
+    runs: int = 100,
+    seed: int | None = None,
+    burn_in: float | None = None,
+    duration: float | None = None,
+    per_node: bool = False,
+    per_run: bool = False,
+    executor: Any = None,
+    checkpoint: Any = None,
+) -> xr.Dataset:
+    """The long run, with standard errors from independent runs.
+
+    Where every state can be regained, it is the quasi-stationary state: a run that dies restarts
+    from its own past, and ``survival`` is the share that never had to. Where some change is for
+    good, each run goes on until such changes end, and one that died counts as zero. A point that
+    is still drifting gets ``converged = False`` and a `Notice`.
+
+    The other arguments are those of `evolve`.
+
+    Args:
+        initial: Required if some change is for good. By default everybody starts infected.
+        clock: ``"discrete"`` or ``"continuous"``.
+        burn_in: The time to discard. By default it follows the model and the network, and a
+            drifting point is run again for 4 and then 16 times as long.
+        duration: The time to average over, by default 1.5 times the default burn-in.
+    """
+    runs = whole_number("runs", runs, 2)
+    problem = _problem(model, network, clock, initial, runs, ())
+    burn_in, duration = _length("burn_in", burn_in, clock), _length("duration", duration, clock)
+    require_room(problem, 1, per_node)
+    seed = chosen_seed(seed, checkpoint)
+    options = {"call": "stationary", "runs": runs, "per_node": per_node, "per_run": per_run}
+    job = Job(
+        lambda: problem.identity(seed=seed, burn_in=burn_in, duration=duration, **options),
+        executor,
+        checkpoint,
+    )
+    request = windows.Request(problem, runs, _stream(problem, seed), per_node, per_run)
+    variables = long_run.stationary(request, job, burn_in, duration)
+    return dataset(problem, _method(problem), variables, seed=seed, runs=runs)
+
+
+def _problem(model: Model, network: Any, clock: str, initial: Any, runs: int, at: Any) -> Problem:
+    problem = Problem(model, network, clock, initial=initial, times=at)
+    problem.require_network("montecarlo")
+    problem.start.check_runs(runs)
+    if any(names[0] in model.infected for names in model.processes.values()):
+        raise InputError("To simulate this model, list a state that is free of the disease first.")
+    return problem
+
+
+def _length(name: str, value: Any, clock: str) -> float | None:
+    if value is None:
+        return None
+    if clock == "discrete" and whole_number(name, value, 2) > _MOST_STEPS:
+        raise InputError(f"{name} is limited to {_MOST_STEPS:,} steps, not {value:,}.")
+    if not isinstance(value, int | float | np.number) or not 0 < value < np.inf:
+        raise InputError(f"{name} must be a time above 0, not {value!r}.")
+    return float(value)
+
+
+def _stream(problem: Problem, seed: int) -> int:
+    # Going on from an earlier result with the same seed must not replay that result's draws.
+    if isinstance(problem.start, Continued):
+        return (seed << 64) + int(problem.start.digest(), 16)
+    return seed
+
+
+def _method(problem: Problem) -> str:
+    return "montecarlo" if problem.clock == "discrete" else "montecarlo:continuous"
