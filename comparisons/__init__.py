@@ -9,14 +9,31 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from comparisons.diagrams import phase_diagram
+    from comparisons.extinction import extinction_time
     from comparisons.figures import plot
+    from comparisons.spreading.immunization import immunization
+    from comparisons.spreading.power import spreading_power
+    from comparisons.spreading.predictors import imprecision, shell_table
 
 _HOMES = {
+    "extinction_time": "comparisons.extinction",
+    "immunization": "comparisons.spreading.immunization",
+    "imprecision": "comparisons.spreading.predictors",
+    "phase_diagram": "comparisons.diagrams",
     "plot": "comparisons.figures",
+    "shell_table": "comparisons.spreading.predictors",
+    "spreading_power": "comparisons.spreading.power",
 }
 
 __all__ = [
+    "extinction_time",
+    "immunization",
+    "imprecision",
+    "phase_diagram",
     "plot",
+    "shell_table",
+    "spreading_power",
 ]
 
 if not TYPE_CHECKING:  # Hidden from type checkers, which would then accept any misspelt name.

@@ -1,0 +1,1 @@
+"""Who spreads a disease, and whom to immunise."""

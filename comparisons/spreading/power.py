@@ -1,0 +1,109 @@
+"""How far an outbreak goes from each origin."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from epifield.errors import InputError, whole_number
+from epifield.execution import Job
+from epifield.models.model import Model
+from epifield.networks.network import Network
+from epifield.problems.problem import Problem
+from epifield.results.datasets import Variables, chosen_seed, dataset
+from montecarlo.outbreaks.estimates import for_each_origin
+from montecarlo.outbreaks.sampler import Outbreaks, checked_cutoff, digest_of, sample
+
+
+def spreading_power(
+    model: Model,
+    network: Any,
+    *,
+    runs: int = 100,
+    seed: int | None = None,
+    cutoff: float = 0.05,
+    immune: Any = None,
+    origins: Any = None,
+    executor: Any = None,
+    checkpoint: Any = None,
+) -> xr.Dataset:
+    """Outbreaks in discrete time from each single node, summed up over ``node``.
+
+    With r the nodes that an outbreak reaches, the origin left out, an epidemic is
+    ``r / N >= cutoff``. Then ``mean_size`` (f1) is the mean of r / N, ``epidemic_probability``
+    (f2) the share of epidemics, and ``epidemic_size`` (f3) the mean of r / N among them, NaN if
+    there was none. Each has a standard error, such as ``mean_size_sem``.
+
+    Args:
+        model: A model in which a node is infected at most once, such as `epifield.sir`.
+        network: A network or multiplex, or anything that `epifield.as_network` takes.
+        runs: How many outbreaks start from each node.
+        seed: Fixes every number. By default one is drawn and recorded.
+        cutoff: The share of the nodes that makes an epidemic.
+        immune: Nodes that cannot be infected: labels, or a boolean DataArray over ``node``. An
+            outbreak that starts at one of them spreads as usual.
+        origins: Nodes, given likewise, for which to add ``size_distribution``: the share of the
+            runs with each ``size`` r.
+        executor: A `concurrent.futures` executor or a Dask client, in place of local threads.
+        checkpoint: A folder for finished blocks, from which a rerun resumes.
+
+    >>> import comparisons, epifield as ef
+    >>> path = ef.networks.lattice(1, 5)
+    >>> power = comparisons.spreading_power(ef.sir(1, mu=1), path, immune=[1], runs=2, seed=0)
+    >>> power["mean_size"].values.tolist()
+    [0.0, 0.8, 0.4, 0.4, 0.4]
+    """
+    runs, cutoff = whole_number("runs", runs, 1), checked_cutoff(cutoff)
+    problem = Problem(model, network)
+    problem.require_network("spreading_power")
+    refuse_swept(problem, "origin", "size", "immune", "k_shell", "degree", "ranking", "top")
+    nodes, seed = problem.population.nodes, chosen_seed(seed, checkpoint)
+    protected, watched = _rows(nodes, immune, "immune"), _rows(nodes, origins, "origins")
+    mask = np.isin(np.arange(nodes.n_nodes), protected)
+    request = Outbreaks(problem, runs, seed, cutoff, mask[None], True, watched)
+    options = {"study": "spreading_power", "runs": runs, "seed": seed, "cutoff": cutoff}
+    chosen = digest_of(mask, watched)
+    sums = sample(
+        request, Job(lambda: problem.identity(**options, nodes=chosen), executor, checkpoint)
+    )
+    estimates = for_each_origin(sums["by_node"][:, 0], runs)
+    variables: Variables = {name: (("node",), array) for name, array in estimates.items()}
+    coords: dict[str, Any] = {"immune": ("node", mask)}
+    if len(watched):
+        shares = _size_distribution(sums["sizes"][:, 0])
+        variables["size_distribution"] = (("origin", "size"), shares)
+        coords |= {"origin": ("origin", nodes.labels[watched]), "size": np.arange(shares.shape[-1])}
+    return dataset(problem, "montecarlo", variables, coords, **options)
+
+
+def refuse_swept(problem: Problem, *names: str) -> None:
+    """Refuse a swept parameter or dimension with a name that a study's result uses."""
+    swept = {*problem.sweep.dims, *(name for name, v in problem.sweep.arrays.items() if v.dims)}
+    if clash := sorted(swept & set(names)):
+        raise InputError(f"This study's result uses the name {clash[0]!r}. Rename it in the model.")
+
+
+def _rows(nodes: Network, who: Any, name: str) -> np.ndarray:
+    if who is None:
+        return np.zeros(0, np.int64)
+    if isinstance(who, xr.DataArray) and who.dtype == bool and who.dims == ("node",):
+        return np.flatnonzero(who.values[nodes._order_of(who, name)])
+    if isinstance(who, xr.DataArray | np.ndarray):
+        who = np.atleast_1d(who) if who.ndim < 2 else None
+    labels = [who] if isinstance(who, str) else list(who) if isinstance(who, Iterable) else None
+    if labels is None or any(isinstance(label, bool | np.bool_) for label in labels):
+        raise InputError(
+            f"{name} must be a list of node labels or a boolean DataArray over 'node', not {who!r}."
+        )
+    return nodes._positions(labels)
+
+
+def _size_distribution(sizes: np.ndarray) -> np.ndarray:
+    """Shares as (points, origins, sizes), from sizes as (points, runs, origins)."""
+    points, runs, origins = sizes.shape
+    counts = np.zeros((points, origins, sizes.max() + 1))
+    np.add.at(counts, (np.arange(points)[:, None, None], np.arange(origins), sizes), 1)
+    return counts / runs

@@ -1,0 +1,1 @@
+"""Outbreaks from every origin at once, by directed percolation."""
