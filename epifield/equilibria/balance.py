@@ -9,29 +9,30 @@ from typing import Any
 LEAK = 1e-100
 
 
-def balance(flows: Sequence[Sequence[Any]]) -> list[Any]:
-    """The stationary weight of each state, relative to state 0.
+def stationary_law(flows: Sequence[Sequence[Any]]) -> list[Any]:
+    """The stationary probability of each state.
 
     ``flows[a][b]`` is a probability per step or a rate, or None for 0; the diagonal is ignored.
     This is the elimination of Grassmann, Taksar and Heyman. It never subtracts, so it keeps the
-    digits of tiny weights.
+    digits of tiny probabilities, and it forms only ratios of at most 1, so its slopes are sound.
     """
-    flow = [list(row) for row in flows]
+    flow, outflows = [list(row) for row in flows], {}
     for last in range(len(flow) - 1, 0, -1):
-        outflow = sum((each for each in flow[last][:last] if each is not None), LEAK)
+        exits = {b: each for b, each in enumerate(flow[last][:last]) if each is not None}
+        outflows[last] = sum(exits.values(), LEAK)
         for a in (a for a in range(last) if flow[a][last] is not None):
-            flow[a][last] = flow[a][last] / outflow
-            for b in (b for b in range(last) if b != a and flow[last][b] is not None):
-                detour = flow[a][last] * flow[last][b]
+            for b in exits.keys() - {a}:
+                detour = flow[a][last] * (exits[b] / outflows[last])
                 flow[a][b] = detour if flow[a][b] is None else flow[a][b] + detour
-    weights: list[Any] = [1.0]
+    law: list[Any] = [1.0]
     for b in range(1, len(flow)):
-        weights.append(sum(weights[a] * flow[a][b] for a in range(b) if flow[a][b] is not None))
-    return weights
+        inflow = sum(law[a] * flow[a][b] for a in range(b) if flow[a][b] is not None)
+        scale = 1 / (inflow + outflows[b])
+        law = [each * (outflows[b] * scale) for each in law] + [inflow * scale]
+    return law
 
 
-def stationary_law(flows: Sequence[Sequence[Any]]) -> list[Any]:
-    """`balance`, scaled to sum to one."""
-    weights = balance(flows)
-    scale = 1 / sum(weights)
-    return [weight * scale for weight in weights]
+def balance(flows: Sequence[Sequence[Any]]) -> list[Any]:
+    """`stationary_law` relative to state 0."""
+    law = stationary_law(flows)
+    return [each / law[0] for each in law]

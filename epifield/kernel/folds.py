@@ -43,6 +43,8 @@ def reduce_senders(terms: jax.Array, combine: Combine) -> jax.Array:
     """A bucket's (width, rows, lanes) combined over the width; zero is neutral."""
     if len(terms) == 0:
         return jnp.zeros(terms.shape[1:], terms.dtype)
+    if combine is either:
+        return _any_term(terms)
     return lax.reduce(terms, np.zeros((), terms.dtype), combine, (0,))
 
 
@@ -51,6 +53,12 @@ def fold(graph: Graph, route: int, sent: jax.Array, combine: Combine) -> jax.Arr
     along = graph.routes[route]
     if isinstance(along, ReplicaRows):
         return _other_replicas(graph, along, sent, combine)
+    if combine is either and along.buckets[0].weights is None:
+        return _any_sender(along, sent)
+    return _over_links(along, sent, combine)
+
+
+def _over_links(along: Buckets, sent: jax.Array, combine: Combine) -> jax.Array:
     # Without the barrier, XLA would compute ``sent`` again for every link.
     sent = lax.optimization_barrier(sent)
 
@@ -61,6 +69,38 @@ def fold(graph: Graph, route: int, sent: jax.Array, combine: Combine) -> jax.Arr
         return reduce_senders(terms, combine)
 
     return by_bucket(along, (), heard)
+
+
+# The slope of 1 - prod(1 - x) is prod(1 - x) sum(dx / (1 - x)). Left to itself, JAX would keep a
+# tree of partial products for every link, and take several times as long.
+
+
+@jax.custom_jvp
+def _any_term(terms: jax.Array) -> jax.Array:
+    return lax.reduce(terms, np.zeros((), terms.dtype), either, (0,))
+
+
+@_any_term.defjvp
+def _any_term_slope(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
+    fails = _failing(primals[0])
+    return _any_term(*primals), fails.prod(axis=0) * (tangents[0] * (1 / fails)).sum(axis=0)
+
+
+@jax.custom_jvp
+def _any_sender(along: Buckets, sent: jax.Array) -> jax.Array:
+    return _over_links(along, sent, either)
+
+
+@_any_sender.defjvp
+def _any_sender_slope(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
+    along, fails = primals[0], lax.optimization_barrier(_failing(primals[1]))
+    all_fail = by_bucket(along, (), lambda bucket, _: take(fails, bucket.senders).prod(axis=0))
+    return _any_sender(*primals), all_fail * _over_links(along, tangents[1] * (1 / fails), lax.add)
+
+
+def _failing(chance: jax.Array) -> jax.Array:
+    # A tiny number in place of 0 cancels in the rules, and leaves the product of the others.
+    return jnp.where(chance == 1, np.finfo(chance.dtype).tiny ** 0.25, 1 - chance)
 
 
 def _other_replicas(graph: Graph, along: ReplicaRows, sent: Any, combine: Combine) -> jax.Array:
