@@ -40,7 +40,9 @@ def chances(program: Program, graph: Graph, signals: Any, values: Values) -> Inf
         # A neighbour that failed on the earlier channels is less likely to be a sender.
         before = any_of(each.earlier)
         gained = any_of(each.earlier + each.channels) - before
-        return jnp.clip(gained / jnp.where(before < 1, 1 - before, 1), 0, 1)
+        share = gained / jnp.where(before < 1, 1 - before, 1)
+        # Not a clip, which halves the derivative at exactly 0, where thresholds are taken.
+        return jnp.where(share < 0, 0, jnp.where(share > 1, 1, share))
 
     return {each: chance(each) for each in program.influences}
 
