@@ -1,0 +1,134 @@
+"""The published equations of IS-SISV, which subtract the vaccinated instead of tracking them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+
+from epifield.equilibria.next_generation import infecting
+from epifield.errors import InputError, whole_number
+from epifield.execution import Job, interrupted
+from epifield.kernel.compilation import compiled
+from epifield.kernel.folds import either
+from epifield.kernel.influence import chances, signals_of
+from epifield.kernel.layout import Graph, layout_of
+from epifield.models.model import Model
+from epifield.models.program import Program, Values
+from epifield.problems.blocks import Block, cut, gather, lane_count
+from epifield.problems.problem import Problem
+from epifield.results.datasets import Variables, dataset, require_room
+from markov.node.course import bytes_per_lane
+
+_METHOD = "markov:subtractive"
+_STATES = ["ignorant", "spreader", "S", "I"]
+
+
+def subtractive_is_sisv(
+    model: Model,
+    network: Any,
+    *,
+    initial: Any,
+    steps: int,
+    per_node: bool = False,
+    executor: Any = None,
+    checkpoint: Any = None,
+) -> xr.Dataset:
+    """The time course of the published equations for `epifield.is_sisv`, for comparison.
+
+    With ``a`` the probability of being informed, ``p`` that of being infected, and ``q`` that no
+    neighbour in a layer transmits::
+
+        a' = a + (1 - a) (1 - (1 - awareness p) q_info)
+        p' = max(0, 1 - q_disease (1 - (1 - mu) p) - vaccination a)
+
+    Nobody becomes immune, so this is **another process** than the one that `evolve` solves and
+    `montecarlo` simulates. The result has no state ``V``: ``S`` is everybody who is not infected.
+    The arguments are those of `evolve`.
+
+    >>> import epifield as ef, markov
+    >>> ring = ef.networks.ring(10, 2)
+    >>> layers = ef.multiplex({"information": ring, "disease": ring})
+    >>> model = ef.is_sisv(beta=0, mu=0, beta_info=0, vaccination=0.2)
+    >>> course = markov.subtractive_is_sisv(model, layers, initial=0.5, steps=2)
+    >>> course["prevalence"].values.round(6).tolist()
+    [0.5, 0.5, 0.4]
+    """
+    if isinstance(model, Model) and model.name != "is_sisv":
+        raise InputError(
+            f"The subtractive equations are those of is_sisv, not {model.name}. Use markov.evolve."
+        )
+    steps = whole_number("steps", steps)
+    problem = Problem(model, network, initial=initial, times=range(steps))
+    problem.require_network("markov")
+    problem.require_initial()
+    require_room(problem, steps + 1, per_node)
+    size = problem.sweep.size
+    lane_bytes = bytes_per_lane(problem, 3 + (steps + 1) * per_node)
+    blocks = cut(range(size), lane_count(size, lane_bytes))
+    for block in blocks:
+        if _start(problem, block, ("stifler", "V")).any():
+            raise InputError(
+                "The subtractive equations have no state V or stifler, so nobody can start there."
+            )
+    options = {"call": "evolve", "method": _METHOD, "steps": steps, "per_node": per_node}
+    job = Job(lambda: problem.identity(**options), executor, checkpoint)
+    shared, block_bytes = (problem, steps, per_node), lane_bytes * blocks[0].width
+    results = job.map(_course, shared, blocks, "Subtractive equations", block_bytes)
+    found = gather({}, size, blocks, results)
+    variables: Variables = {
+        "prevalence": (("time",), found["fraction"][..., -1]),
+        "fraction": (("time", "state"), found["fraction"]),
+    }
+    if per_node:
+        variables["probability"] = (("time", "node", "state"), found["probability"])
+    return dataset(problem, _METHOD, variables, {"time": np.arange(steps + 1), "state": _STATES})
+
+
+def _start(problem: Problem, block: Block, states: tuple[str, ...]) -> np.ndarray:
+    """The initial probability of these states, as (states, nodes, lanes or 1)."""
+    program = problem.program
+    membership = program.membership[:, [program.states.index(state) for state in states]]
+    return np.tensordot(membership.T, problem.start.law(block.lanes), 1)
+
+
+def _course(shared: tuple[Problem, int, bool], block: Block) -> dict[str, np.ndarray]:
+    problem, steps, per_node = shared
+    layout = layout_of(problem.population)
+    both = layout.place(_start(problem, block, ("spreader", "I"))) * np.ones(block.width)
+
+    def kept(both: Any) -> np.ndarray:
+        if per_node:
+            return layout.collect(both)
+        return np.asarray(both).sum(axis=1, keepdims=True) / layout.n_sites
+
+    history = [kept(both)]
+    for first, last in problem.sweep.spans(steps):
+        values = jax.device_put(layout.place_values(problem.sweep.values(block.lanes, first)))
+        for _ in range(first, last):
+            interrupted()
+            both = _step(problem.program, layout.graph, both, values)
+            history.append(kept(both))
+    a, p = np.stack(history).transpose(1, 3, 0, 2)
+    by_node = np.stack([1 - a, a, 1 - p, p], axis=-1)
+    return {"fraction": by_node.mean(axis=2)} | ({"probability": by_node} if per_node else {})
+
+
+@compiled("program")
+def _step(program: Program, graph: Graph, both: jax.Array, values: Values) -> jax.Array:
+    a, p = both
+    marginals = dict(zip(_STATES, (1 - a, a, 1 - p, p), strict=True))
+    law = [
+        marginals.get(information, 0 * a) * marginals.get(disease, 0 * p)
+        for (information, _), (disease, _) in program.joint_states
+    ]
+    heard = dict(chances(program, graph, signals_of(program, law), values))
+    (exposure,) = infecting(program)
+    infected = heard.pop(exposure)
+    (told,) = heard.values()
+    informed = either(a, either(told, values["awareness"] * p))
+    ill = either(infected, (1 - values["mu"]) * p) - values["vaccination"] * a
+    return jnp.where(graph.present, jnp.stack([informed, jnp.maximum(ill, 0)]), 0)
