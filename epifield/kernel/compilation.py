@@ -8,6 +8,7 @@ from functools import cache, wraps
 from typing import Any
 
 import jax
+import numpy as np
 
 
 def compiled(
@@ -37,10 +38,30 @@ def compiled(
     return decorate
 
 
+@cache
 def options_for(backend: str) -> dict[str, Any]:
-    """Compiler options. XLA leaves 512-bit vectors unused unless asked; smaller CPUs ignore it."""
-    on_x86 = backend == "cpu" and platform.machine().lower() in ("x86_64", "amd64")
-    return {"xla_cpu_prefer_vector_width": 512} if on_x86 else {}
+    """The options for a device that this version of XLA accepts. They change speed alone."""
+    if backend != "cpu":
+        return {}
+    wanted: dict[str, Any] = {
+        # Its library kernels are several times slower on our short last axis.
+        "xla_cpu_experimental_ynn_fusion_type": "",
+        # Keep our barriers until after fusion, or a whole step is computed once for each reader.
+        "xla_disable_hlo_passes": "cse_barrier_expander",
+    }
+    if platform.machine().lower() in ("x86_64", "amd64"):
+        wanted["xla_cpu_prefer_vector_width"] = 512
+    if _accepted(wanted):
+        return wanted
+    return {name: value for name, value in wanted.items() if _accepted({name: value})}
+
+
+def _accepted(options: dict[str, Any]) -> bool:
+    try:
+        jax.jit(jax.lax.optimization_barrier).lower(np.int32(0)).compile(options)
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
 
 
 def _backend() -> str:
