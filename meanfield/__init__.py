@@ -1,0 +1,15 @@
+"""Continuous-time mean-field equations. Parameters are rates."""
+
+from meanfield.distributions import poisson_degrees, power_law_degrees
+from meanfield.summaries import growth, outbreak
+from meanfield.verbs import evolve, stationary, threshold
+
+__all__ = [
+    "evolve",
+    "growth",
+    "outbreak",
+    "poisson_degrees",
+    "power_law_degrees",
+    "stationary",
+    "threshold",
+]

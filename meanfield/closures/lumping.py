@@ -1,0 +1,219 @@
+"""Lumping nodes into blocks: by joint degree, or all into one.
+
+The result is a `Population` whose sites are blocks, so that whatever works on nodes works on them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+import scipy.sparse as sp
+import xarray as xr
+
+from epifield.execution import require_memory
+from epifield.kernel.buckets import padded_size
+from epifield.models.program import Program
+from epifield.networks.network import Network
+from epifield.networks.spectral import perron_root
+from epifield.problems.population import Population
+from epifield.problems.routes import Links, Replicas
+from meanfield.closures.equations import Blocks, Mixing
+
+
+class BlockLinks(Links):
+    """A route whose matrix is ``receive @ send``, or ``receive`` itself if ``send`` is None."""
+
+    def __init__(self, receive: np.ndarray, send: np.ndarray | None) -> None:
+        self.receive, self.send = receive, send
+
+    def total(self, sent: np.ndarray) -> np.ndarray:
+        """What each block hears."""
+        return self.receive @ (sent if self.send is None else self.send @ sent)
+
+    def matrix(self) -> sp.csr_array:
+        size = len(self.receive)
+        require_memory(40 * size**2, f"The matrix of {size:,} blocks", "Use fewer degrees.")
+        return sp.csr_array(self.receive if self.send is None else self.receive @ self.send)
+
+    @cached_property
+    def radius(self) -> float:
+        return perron_root(self.receive if self.send is None else self.send @ self.receive)
+
+
+class BlockPopulation(Population):
+    """Blocks in the place of nodes.
+
+    Attributes:
+        block_of: Each node's block, or None without a network.
+        sizes: The share of the nodes in each block.
+        degrees: Each block's mean degree, summed over the layers.
+    """
+
+    def __init__(
+        self,
+        nodes: Population,
+        program: Program,
+        distribution: xr.DataArray | None,
+        *,
+        by_degree: bool,
+        excess: bool,
+        correlated: bool,
+    ) -> None:
+        self.__dict__ |= nodes.__dict__ | {"_derived": {}}
+        self.block_of = None
+        if nodes.layers:
+            self.block_of = (
+                _joint_degrees(nodes.layers) if by_degree else np.zeros(nodes.n_nodes, int)
+            )
+            self.sizes = np.bincount(self.block_of) / nodes.n_nodes
+            self._out = [self.averaging @ layer.degrees for layer in nodes.layers]
+        else:
+            table = xr.DataArray([1.0], {"degree": [1]}) if distribution is None else distribution
+            self.sizes, self._out = table.values, [table["degree"].values.astype(float)]
+            if not by_degree:
+                self.sizes, self._out = np.ones(1), [np.array([self.sizes @ self._out[0]])]
+        self.degrees = np.sum(self._out, axis=0)
+        self.n_nodes = len(self.sizes)
+        self.n_sites = self.n_nodes * self.n_replicas
+        self.routes = tuple(
+            self._links(route.layers, _spread_over(nodes, program, index), excess, correlated)
+            if isinstance(route, Links)
+            else Replicas(self.n_replicas, self.n_nodes)
+            for index, route in enumerate(nodes.routes)
+        )
+
+    @cached_property
+    def averaging(self) -> sp.csr_array:
+        """The matrix that takes values by node to their mean in each block."""
+        assert self.block_of is not None
+        return averaging_matrix(self.block_of)
+
+    def lumped(self, law: np.ndarray) -> np.ndarray:
+        """A law (joint states, sites, lanes) by block."""
+        if self.block_of is None:
+            return np.repeat(law, self.n_nodes, axis=1)
+        by_node = law.reshape(-1, len(self.block_of), law.shape[-1])
+        by_block = np.stack([self.averaging @ each for each in by_node])
+        return by_block.reshape(len(law), self.n_sites, -1)
+
+    def downstream(self, seeded: np.ndarray, routes: Iterable[int]) -> np.ndarray:
+        chosen: list[Any] = [self.routes[each] for each in routes]
+        while True:
+            reached = seeded | (sum(route.total(1.0 * seeded) for route in chosen) > 0)
+            if (reached == seeded).all():
+                return reached
+            seeded = reached
+
+    def _links(
+        self, layers: tuple[int, ...], spread: set[int], excess: bool, correlated: bool
+    ) -> BlockLinks:
+        if correlated:
+            what = f"Correlations among {self.n_sites:,} blocks"
+            require_memory(32 * self.n_sites**2, what, "Use closure='node'.")
+        receive = np.zeros((self.n_sites, self.n_sites if correlated else len(layers)))
+        send = np.zeros((len(layers), self.n_sites))
+        for mode, index in enumerate(layers):
+            first = index * self.n_nodes * self.replicated
+            own = slice(first, first + self.n_nodes)
+            free = self._free(index, {index} if self.replicated else spread) if excess else 1
+            if correlated:
+                members = (self.averaging > 0).T.astype(float)
+                heard = self.averaging @ self.layers[index].contact_matrix.T @ members
+                receive[own, own] += heard.toarray() * free
+                continue
+            heard = sent = self._out[index]
+            if self.layers:
+                layer = self.layers[index]
+                heard = self.averaging @ _in_degrees(layer)
+                sent = self.averaging @ layer.contact_matrix.sum(axis=1)
+            receive[own, mode] = heard
+            send[mode, own] = self.sizes * sent * free / (self.sizes @ heard or 1)
+        return BlockLinks(receive, None if correlated else send)
+
+    def _free(self, layer: int, spread: set[int]) -> Any:
+        """The share of a sender's links that do not lead back to whoever infected it."""
+        if not self.layers:
+            return 1 - 1 / np.maximum(self._out[0], 1)
+        if self.layers[layer].directed:
+            return 1
+        heard = sum(self.averaging @ _in_degrees(self.layers[each]) for each in spread)
+        return 1 - 1 / np.maximum(heard, 1)
+
+
+class BlockLayout:
+    """What the kernel's `Layout` is to nodes. Blocks are padded, so that sizes share programs."""
+
+    def __init__(self, population: Any) -> None:
+        self._shape = (population.n_replicas, population.n_nodes)
+        self._padded = 1 if population.n_nodes == 1 else padded_size(population.n_nodes)
+        self.size = population.n_replicas * self._padded
+
+        def mixing(route: Any) -> Mixing | None:
+            if isinstance(route, Replicas):
+                return None
+            receive = self.place(route.receive)
+            if route.send is None:
+                return Mixing(self.place(receive.T).T, None)  # type: ignore[arg-type]
+            return Mixing(receive, self.place(route.send.T).T)  # type: ignore[arg-type]
+
+        def column(by_block: np.ndarray) -> Any:
+            return self.place(np.tile(by_block, population.n_replicas)[:, None])
+
+        blocks = Blocks(
+            tuple(map(mixing, population.routes)),
+            column(np.ones(population.n_nodes, bool)),
+            column(population.sizes).reshape(population.n_replicas, -1, 1),
+            column(population.degrees),
+        )
+        with jax.enable_x64(True), jax.ensure_compile_time_eval():
+            self.graph = jax.device_put(blocks)
+
+    def place(self, by_site: np.ndarray, mode: Any = "constant") -> np.ndarray:
+        """An array (..., sites, lanes) in rows."""
+        lead, lanes = by_site.shape[:-2], by_site.shape[-1]
+        widths = [(0, 0), (0, self._padded - self._shape[1]), (0, 0)]
+        padded = np.pad(by_site.reshape(-1, self._shape[1], lanes), widths, mode)
+        return padded.reshape(*lead, self.size, lanes)
+
+    def place_values(self, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """A block's parameters in rows. Padding copies a real site, so formulas stay finite."""
+        return {name: self.place(v, "edge") if len(v) > 1 else v for name, v in values.items()}
+
+    def collect(self, by_row: Any) -> np.ndarray:
+        """An array (..., rows, lanes) back in the order of sites."""
+        lead, lanes = by_row.shape[:-2], by_row.shape[-1]
+        real = np.asarray(by_row).reshape(-1, self._padded, lanes)[:, : self._shape[1]]
+        return real.reshape(*lead, -1, lanes)
+
+
+def averaging_matrix(group_of: np.ndarray, weights: np.ndarray | None = None) -> sp.csr_array:
+    """The matrix that takes values to their mean in each group."""
+    weights = np.ones(len(group_of)) if weights is None else weights
+    shares = weights / np.bincount(group_of, weights)[group_of]
+    return sp.csr_array((shares, (group_of, np.arange(len(group_of)))))
+
+
+def _in_degrees(layer: Network) -> np.ndarray:
+    if not layer.directed:
+        return layer.degrees
+    return np.bincount(layer.adjacency.indices, minlength=layer.n_nodes)
+
+
+def _joint_degrees(layers: list[Network]) -> np.ndarray:
+    """Each node's rank among the distinct tuples of degrees, inward ones included."""
+    rank = np.zeros(layers[0].n_nodes, dtype=np.int64)
+    for layer in layers:
+        for degrees in (layer.degrees, _in_degrees(layer))[: 1 + layer.directed]:
+            rank = np.unique(rank * (int(degrees.max()) + 1) + degrees, return_inverse=True)[1]
+    return rank
+
+
+def _spread_over(nodes: Population, program: Program, route: int) -> set[int]:
+    """The layers through which whatever travels on this route can have arrived."""
+    carried = {each.senders for each in program.channels if each.route == route}
+    routes = (nodes.routes[each.route] for each in program.channels if each.senders in carried)
+    return {layer for each in routes if isinstance(each, Links) for layer in each.layers}

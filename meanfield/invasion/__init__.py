@@ -1,0 +1,1 @@
+"""The equations linearised around the disease-free background."""

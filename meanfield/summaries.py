@@ -1,0 +1,101 @@
+"""The numbers that sum up an epidemic: how it starts, and how it ends."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from epifield.errors import InputError
+from epifield.execution import interrupted
+from epifield.models.model import Model
+from epifield.results.datasets import Variables, dataset, require_converged
+from meanfield.closures.system import system_of
+from meanfield.invasion import independent, pairs
+from meanfield.long_run import outbreaks
+from meanfield.results import assembled, check_detail
+from meanfield.verbs import RESTLESS, checked_request, job_for
+
+
+def growth(
+    model: Model,
+    network: Any = None,
+    *,
+    closure: str | None = None,
+    excess: bool | None = None,
+    correlated: bool = False,
+) -> xr.Dataset:
+    """How the disease starts to grow from the disease-free background.
+
+    With new infections ``F`` and all other changes ``-V`` of the infected states, ``r0`` is the
+    largest eigenvalue of ``F V^-1``, and ``growth_rate`` that of ``F - V``. Early on, prevalence
+    follows ``e^(t / tau)``, so ``tau`` is negative below the threshold. The arguments are those of
+    `evolve`.
+
+    >>> import epifield as ef, meanfield
+    >>> start = meanfield.growth(ef.sir(beta=3, mu=1))
+    >>> round(start["r0"].item(), 9), round(start["tau"].item(), 9)
+    (3.0, 0.5)
+    """
+    system = system_of(model, network, closure, excess=excess, correlated=correlated)
+    system.problem.require_constant("A growth rate")
+    invasion = (pairs if system.closure == "pair" else independent).invasion
+    sweep = system.sites.sweep
+    r0, rate = np.empty((2, sweep.size))
+    for point in range(sweep.size):
+        interrupted()
+        r0[point], rate[point] = invasion(system, sweep.values([point]))
+    with np.errstate(divide="ignore"):
+        variables: Variables = {"r0": ((), r0), "growth_rate": ((), rate), "tau": ((), 1 / rate)}
+    return dataset(system.problem, system.method, variables, **system.attrs)
+
+
+def outbreak(
+    model: Model,
+    network: Any = None,
+    *,
+    initial: Any,
+    closure: str | None = None,
+    excess: bool | None = None,
+    correlated: bool = False,
+    per_node: bool = False,
+    per_degree: bool = False,
+    tolerance: float = 1e-9,
+    max_steps: int = 200_000,
+    executor: Any = None,
+    checkpoint: Any = None,
+) -> xr.Dataset:
+    """One epidemic from start to end, for a model in which nobody is infected twice.
+
+    Beside the final fractions, the result has ``final_size``, the share ever infected, seeds
+    included; ``peak_prevalence``; and ``peak_time``, which is infinite if prevalence never turns.
+    Parameters may be piecewise constant. The arguments are those of `stationary`.
+
+    >>> import epifield as ef, meanfield
+    >>> round(meanfield.outbreak(ef.sir(beta=3, mu=1), initial=0.001)["final_size"].item(), 6)
+    0.940552
+    """
+    system = system_of(
+        model, network, closure, excess=excess, correlated=correlated, initial=initial
+    )
+    problem, program = system.problem, system.problem.program
+    problem.require_initial()
+    infected = list(program.infected)
+    healed = program.reach[infected].any(axis=0) & ~np.isin(range(program.size), infected)
+    if program.reach[healed][:, infected].any():
+        raise InputError(
+            f"In {model.name} a node can be infected again, so there is no final size. Use "
+            "meanfield.evolve for the peak and cumulative incidence, or meanfield.stationary."
+        )
+    if problem.sweep.functions:
+        raise InputError(
+            f"{next(iter(problem.sweep.functions))} is a function of time, so the end cannot be "
+            "foreseen. Use ef.piecewise, or meanfield.evolve up to a time of your choice."
+        )
+    detailed = check_detail(system, 1, per_node, per_degree)
+    request = checked_request(system, tolerance, max_steps, detailed)
+    found = outbreaks(request, job_for(request, executor, checkpoint, call="outbreak"))
+    return require_converged(
+        problem, assembled(system, found, None, per_node, per_degree), RESTLESS
+    )
