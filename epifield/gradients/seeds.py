@@ -1,0 +1,118 @@
+"""An initial state in which fractions, and probabilities by node, may be traced."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from epifield.equilibria.from_above import signals_from_above
+from epifield.errors import InputError
+from epifield.gradients.parameters import as_numbers
+from epifield.models.program import Exposure
+from epifield.problems.initial import as_start
+from epifield.problems.problem import Problem
+from epifield.problems.starts import Seeded
+
+
+class Seeds(NamedTuple):
+    """Where the equations start, in the order of sites.
+
+    Attributes:
+        law: As (joint states, sites, 1). What a site lacks to sum to 1 takes no part, as if it
+            were immune with that probability.
+        top: The signals from which an endemic state is approached.
+        live: The sites that the disease can ever reach. Derivatives are cut at the others, where
+            they would grow until they overflow.
+    """
+
+    law: Any
+    top: Any
+    live: Any
+
+
+def as_seeds(problem: Problem, initial: Any) -> Seeds:
+    """The seeds for anything that ``initial=`` takes, or for arrays of probabilities."""
+    model, program, population = problem.model, problem.program, problem.population
+    if initial is None:
+        initial = 1.0
+    if _is_array(initial):
+        initial = {model._seed_states[model._disease]: initial}
+    arrays = {}
+    if isinstance(initial, dict):
+        arrays = {s: _shares(problem, s, who) for s, who in initial.items() if _is_array(who)}
+    if not arrays:
+        law = support = as_start(problem, initial).law([0])
+    else:
+        start = as_start(problem, {**initial, **dict.fromkeys(arrays, 0.0)})
+        assert isinstance(start, Seeded)
+        law = _law_with(problem, start, arrays)
+        possible = {
+            s: 1e-3 if _traced(share) else 1e-3 * (share > 0) for s, share in arrays.items()
+        }
+        support = np.abs(_law_with(problem, start, possible))
+        if not _traced(law) and not law.min() >= -1e-12:
+            raise InputError(
+                "A node's initial probabilities must be 0 or more, and at most 1 in all."
+            )
+    infected = set(program.infected)
+    from_outside = any(
+        not (isinstance(move.chance, Exposure) and _only_by(infected, move.chance))
+        for source, move in program.moves()
+        if source not in infected and move.target in infected
+    )
+    seeded = support[list(infected), :, 0].any(axis=0) | from_outside
+    live = population.downstream(seeded, range(len(population.routes)))
+    return Seeds(law, signals_from_above(program, population, support), live[:, None])
+
+
+def is_law(seeds: Seeds) -> jax.Array:
+    """Whether no initial probability is negative. A trace cannot raise."""
+    return jnp.all(seeds.law >= -1e-12)
+
+
+def _only_by(infected: set[int], exposure: Exposure) -> bool:
+    return all(infected >= set(channel.senders) for channel in exposure.channels)
+
+
+def _traced(value: Any) -> bool:
+    return isinstance(value, jax.core.Tracer)
+
+
+def _is_array(who: Any) -> bool:
+    """Floats are probabilities; lists, and arrays of anything else, are labels."""
+    if _traced(who) and who.dtype.kind != "f":
+        raise InputError("Labels cannot be traced. Give each node's probability of being a seed.")
+    return isinstance(who, jax.Array | np.ndarray) and who.dtype.kind == "f"
+
+
+def _shares(problem: Problem, state: str, who: Any) -> Any:
+    shares, size = as_numbers("initial", who), problem.population.n_nodes
+    if shares.shape not in ((), (size,)):
+        raise InputError(
+            f"The initial probability of {state!r} has the shape {shares.shape}. Give one number, "
+            f"or one for each of {size} nodes."
+        )
+    return shares
+
+
+def _law_with(problem: Problem, start: Seeded, arrays: Mapping[str, Any]) -> Any:
+    """`Seeded.law`, with ``arrays`` for the fractions that ``start`` holds as zeros."""
+    model, joints = problem.model, problem.program.joint_states
+    joint: dict[int, Any] = {0: 1.0}
+    for states, seeding in zip(model.processes.values(), start.processes, strict=True):
+        own, free = seeding.law(), seeding.named < 0
+        left = free * (1 - sum(n for _, n in seeding.counts) / max(1, free.sum()))
+        for state in (each for each in arrays if each in states):
+            number = next(index for index, each in enumerate(joints) if (state, 0) in each)
+            own[number] = own[number] + left * arrays[state]
+            own[0] = own[0] - left * arrays[state]
+        joint = {a + b: p * q for a, p in joint.items() for b, q in own.items()}
+    law = [np.zeros(problem.population.n_nodes)] * len(joints)
+    for number, probability in joint.items():
+        law[start.final[number]] = law[start.final[number]] + probability
+    library: Any = jnp if any(map(_traced, law)) else np
+    return library.tile(library.stack(law), (1, start.n_replicas))[..., None]
