@@ -34,7 +34,7 @@ def chances(program: Program, graph: Graph, signals: Any, values: Values) -> Inf
 
     def chance(each: Exposure | Quorum) -> Any:
         if isinstance(each, Quorum):
-            return _enough(graph, _held(program, signals, each), values, each)
+            return enough(graph, _held(program, signals, each), values, each)
         if not each.earlier:
             return any_of(each.channels)
         # A neighbour that failed on the earlier channels is less likely to be a sender.
@@ -104,7 +104,7 @@ def _transmits(
     return by_bucket(along, rates, heard)
 
 
-def _enough(graph: Graph, held: jax.Array, values: Values, quorum: Quorum) -> jax.Array:
+def enough(graph: Graph, held: jax.Array, values: Values, quorum: Quorum) -> jax.Array:
     """The upper tail of the number of senders, whose law is built up one neighbour at a time."""
     along = graph.routes[quorum.route]
     assert isinstance(along, Buckets)
