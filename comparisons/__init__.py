@@ -12,26 +12,34 @@ if TYPE_CHECKING:
     from comparisons.diagrams import phase_diagram
     from comparisons.extinction import extinction_time
     from comparisons.figures import plot
+    from comparisons.figures.networks.drawing import animate, draw_network
+    from comparisons.runs.summary import run_summary
     from comparisons.spreading.immunization import immunization
     from comparisons.spreading.power import spreading_power
     from comparisons.spreading.predictors import imprecision, shell_table
 
 _HOMES = {
+    "animate": "comparisons.figures.networks.drawing",
+    "draw_network": "comparisons.figures.networks.drawing",
     "extinction_time": "comparisons.extinction",
     "immunization": "comparisons.spreading.immunization",
     "imprecision": "comparisons.spreading.predictors",
     "phase_diagram": "comparisons.diagrams",
     "plot": "comparisons.figures",
+    "run_summary": "comparisons.runs.summary",
     "shell_table": "comparisons.spreading.predictors",
     "spreading_power": "comparisons.spreading.power",
 }
 
 __all__ = [
+    "animate",
+    "draw_network",
     "extinction_time",
     "immunization",
     "imprecision",
     "phase_diagram",
     "plot",
+    "run_summary",
     "shell_table",
     "spreading_power",
 ]

@@ -27,7 +27,14 @@ from typing import Any, NoReturn
 from comparisons.cli.cache import keep_compilations
 
 COMMANDS = {
+    "phase": "Draw a phase diagram by theory and simulation, with thresholds and errors.",
+    "threshold": "Give the critical beta.",
+    "evolve": "Draw a time course by theory and simulation.",
+    "extinction": "Give the time that the disease takes to die out.",
+    "generate": "Write a generated network to a file.",
     "info": "Show how a network was read, and its size, degrees and Lambda_max.",
+    "spreaders": "Start outbreaks from every node, and score rankings of the best spreaders.",
+    "immunize": "Compare strategies of immunisation at each coverage.",
 }
 
 _BAD_INPUT, _FAILED, _INTERRUPTED = 2, 1, 130

@@ -6,7 +6,7 @@ import argparse
 import itertools
 import os
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -70,13 +70,21 @@ class Output:
             raise
 
     def write(
-        self, result: xr.Dataset | xr.DataArray, table: pd.DataFrame | None = None, **options: Any
+        self,
+        result: xr.Dataset | xr.DataArray,
+        table: pd.DataFrame | None = None,
+        more_figures: Mapping[str, Mapping[str, Any]] | None = None,
+        **options: Any,
     ) -> None:
-        """Write the result, its table and its figure, which `plot` draws with ``options``."""
+        """Write the result, its table and its figure, which `plot` draws with ``options``.
+
+        ``more_figures`` maps the name of each further figure to its own options.
+        """
         save(result, self.path(f"{self._name}.nc"))
         self.write_table(f"{self._name}.csv", table_of(result) if table is None else table)
         shutil.rmtree(self._unfinished(self.folder), ignore_errors=True)
-        self.write_figure(f"{self._name}.png", result, **options)
+        for name, own in {f"{self._name}.png": options, **(more_figures or {})}.items():
+            self.write_figure(name, result, **own)
         written = [name for name in self._files if (self.folder / name).exists()]
         print(f"Wrote {', '.join(written)} in {self.folder}")
 

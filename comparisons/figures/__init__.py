@@ -19,11 +19,38 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # From a result's "study" attribute to the module that draws it. Engines' results have none.
-FIGURES: dict[str | None, str] = {}
+FIGURES: dict[str | None, str] = {
+    None: "sweeps",
+    "extinction_time": "sweeps",
+    "immunization": "spreading.strategies",
+    "imprecision": "spreading.strategies",
+    "phase_diagram": "sweeps",
+    "run_summary": "summaries",
+    "shell_table": "spreading.shells",
+    "spreading_power": "spreading.origins",
+    "threshold": "sweeps",
+    "time_course": "sweeps",
+}
 
 
 def plot(result: xr.Dataset | xr.DataArray, ax: Axes | None = None, **options: Any) -> Axes:
-    """Draw a result of any engine or study."""
+    """Draw a result of any engine or study, and return the axes.
+
+    A time course or one swept parameter gives curves, two give a heat map with the critical line,
+    and none gives bars. Theory is a line and simulation is points with one standard error. A point
+    that did not converge has a cross.
+
+    Args:
+        result: A Dataset or DataArray, whole or after a ``sel``.
+        ax: Where to draw. By default, a new pyplot figure.
+        **options: For the results of engines, `phase_diagram` and `extinction_time`:
+
+            - ``x``: the dimension along the horizontal axis; any other gives a family of curves.
+            - ``by``: ``"state"``, ``"layer"`` or ``"degree"``, for a curve each.
+            - ``states`` or ``process``: the states to show, or the process whose states they are.
+            - ``variable``: another variable to show, such as ``"error"`` or ``"threshold"``.
+            - ``portrait``: two states, such as ``("S", "I")``, for a phase portrait.
+    """
     if not isinstance(result, xr.Dataset | xr.DataArray):
         raise InputError(f"plot draws a Dataset or a DataArray, not a {type(result).__name__}.")
     study = result.attrs.get("study")

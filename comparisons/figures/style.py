@@ -62,12 +62,14 @@ def label_axes(ax: Axes, x: object, y: object, title: object = None) -> Axes:
     return ax
 
 
-def legend(ax: Axes, entries: Sequence[tuple[Any, object]], *, outside: bool = False) -> None:
-    """A legend of (artist, label) pairs, beside the axes if asked or if it is long."""
+def legend(
+    ax: Axes, entries: Sequence[tuple[Any, object]], *, outside: bool = False, **place: Any
+) -> None:
+    """A legend of (artist, label) pairs: at ``place``, or beside the axes if asked or if long."""
     if not entries:
         return
-    beside = outside or len(entries) > 8
-    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if beside else {}
+    if not place and (outside or len(entries) > 8):
+        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
     handles = [handle for handle, _ in entries]
     box = ax.legend(handles, ["-"] * len(entries), fontsize="small", frameon=False, **place)
     # Set afterwards, because some versions of Matplotlib drop a label that starts with "_".

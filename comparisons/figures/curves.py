@@ -1,0 +1,199 @@
+"""A quantity along one dimension: a line for each theory and points for each simulation."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from comparisons.figures import style
+from comparisons.figures.critical import crossings
+from comparisons.figures.quantity import Quantity, is_simulated, method_label
+from comparisons.figures.scales import Scale, scale_of, shown
+from epifield.errors import InputError
+
+_MOST_CURVES = 2000
+_MOST_POINTS = 50
+_MOST_ON_A_RAMP = 16
+_FAINT = "#BBBBBB"
+
+Entries = list[tuple[Any, object]]
+
+
+@dataclass(frozen=True)
+class Member:
+    """One curve of a family. With no colour, it takes that of its method."""
+
+    index: dict[str, int]
+    colour: Any = None
+
+
+def draw_curves(
+    ax: Axes,
+    quantity: Quantity,
+    x: str,
+    excess: xr.DataArray | None = None,
+    layer_excess: xr.DataArray | None = None,
+) -> Entries:
+    """Draw the curves, with the thresholds that the excesses give, and return the legend."""
+    scale = scale_of(quantity.values, x)
+    members, entries = family(ax, quantity, [dim for dim in quantity.dims if dim != x])
+    marks: Entries = []
+    for position, (method, look) in enumerate(method_looks(quantity)):
+        if np.isnan(quantity.values.values[position]).all():
+            continue
+        for member in members:
+            own = look | ({} if member.colour is None else {"color": member.colour})
+            arrays = quantity.at(member.index | {"method": position}, x)
+            _draw_one(ax, scale, arrays, is_simulated(method), own, quantity.flag_marker)
+        key = look | ({} if members[0].colour is None else {"color": style.GREY})
+        if method:
+            entries.append((Line2D([], [], **key), method_label(method)))
+        marks += _mark_threshold(ax, scale, excess, members, position, method, key["color"])
+    marks += _mark_layers(ax, scale, layer_excess, members)
+    if quantity.flagged.any():
+        marks.append((Line2D([], [], **flag_look(quantity.flag_marker)), quantity.flag))
+    scale.apply(ax.xaxis)
+    return entries + marks
+
+
+def method_looks(quantity: Quantity) -> list[tuple[str, dict[str, Any]]]:
+    """Each method with its colour, and its dashes or its marker."""
+    dashes, markers = itertools.cycle(style.DASHES), itertools.cycle(style.MARKERS)
+    methods = [str(method) for method in quantity.values["method"].values]
+    looks = []
+    for method, colour in zip(methods, itertools.cycle(style.PALETTE)):
+        look: dict[str, Any] = {"color": colour}
+        if is_simulated(method):
+            look |= {"marker": next(markers), "linestyle": "none", "markerfacecolor": "none"}
+            look |= {"markersize": 4}
+        else:
+            look["linestyle"] = next(dashes)
+        looks.append((method, look))
+    return looks
+
+
+def flag_look(marker: str) -> dict[str, Any]:
+    """How a flagged point is marked."""
+    return {"marker": marker, "color": "black", "markersize": 7, "linestyle": "none", "zorder": 5}
+
+
+def family(ax: Axes, quantity: Quantity, dims: list[str]) -> tuple[list[Member], Entries]:
+    """A curve for each combination of ``dims``, and the legend or colour bar that names them."""
+    values = quantity.values
+    shape = [values.sizes[dim] for dim in dims]
+    if not dims:
+        return [Member({})], []
+    if np.prod(shape) > (_MOST_CURVES if len(dims) == 1 else _MOST_ON_A_RAMP):
+        raise InputError(
+            f"One figure cannot show {int(np.prod(shape)):,} curves over {' and '.join(dims)}. "
+            f"Select some first, as in result.isel({dims[-1]}=0)."
+        )
+    indexes = [dict(zip(dims, at, strict=True)) for at in np.ndindex(*shape)]
+    labels = [", ".join(_label(values, dim, at) for dim, at in each.items()) for each in indexes]
+    scale = scale_of(values, dims[0])
+    numeric = len(dims) == 1 and scale.ticks is None and dims[0] not in ("node", "layer")
+    if len(indexes) > len(style.PALETTE):
+        if numeric:
+            return _on_colour_bar(ax, scale), []
+        if dims == ["layer"] or len(indexes) > _MOST_ON_A_RAMP:
+            return _leading_few(values, dims[0], labels)
+    shades = style.colours(len(indexes), ordered=numeric)
+    members = [Member(index, colour) for index, colour in zip(indexes, shades, strict=True)]
+    return members, [(_swatch(c), label) for c, label in zip(shades, labels, strict=True)]
+
+
+def _label(values: xr.DataArray, dim: str, position: int) -> str:
+    value = shown(values[dim].values[position])
+    return value if dim in ("state", "layer") else f"{dim} = {value}"
+
+
+def _swatch(colour: Any) -> Line2D:
+    return Line2D([], [], color=colour, linewidth=4)
+
+
+def _on_colour_bar(ax: Axes, scale: Scale) -> list[Member]:
+    kind = mpl.colors.LogNorm if scale.logarithmic else mpl.colors.Normalize
+    ramp = mpl.colors.ListedColormap(style.colours(256, ordered=True))
+    shades = mpl.cm.ScalarMappable(kind(scale.places.min(), scale.places.max()), ramp)
+    ax.figure.colorbar(shades, ax=ax, label=style.plain(scale.dim))
+    return [Member({scale.dim: i}, shades.to_rgba(place)) for i, place in enumerate(scale.places)]
+
+
+def _leading_few(values: xr.DataArray, dim: str, labels: list[str]) -> tuple[list[Member], Entries]:
+    """Colours for the highest curves and the lowest, and grey for those between."""
+    height = values.where(np.isfinite(values)).fillna(0).mean(set(values.dims) - {dim}).values
+    ranked = np.argsort(-height, kind="stable").tolist()
+    named = dict(zip([*ranked[:5], ranked[-1]], style.PALETTE, strict=False))
+    rest = [Member({dim: i}, _FAINT) for i in ranked if i not in named]
+    entries: Entries = [(_swatch(colour), labels[i]) for i, colour in named.items()]
+    entries.insert(5, (_swatch(_FAINT), f"{len(rest)} others"))
+    return rest + [Member({dim: i}, colour) for i, colour in named.items()], entries
+
+
+def _draw_one(
+    ax: Axes,
+    scale: Scale,
+    arrays: tuple[np.ndarray, ...],
+    simulated: bool,
+    look: dict[str, Any],
+    flag_marker: str,
+) -> None:
+    x, y, errors, flagged = (array[scale.order] for array in (scale.places, *arrays))
+    y = np.where(np.isfinite(y), y, np.nan)
+    faint = look["color"] == _FAINT if isinstance(look["color"], str) else False
+    look = look | ({"linewidth": 0.7, "markersize": 2, "zorder": 1} if faint else {})
+    if simulated:
+        every = slice(None, None, -(-len(x) // _MOST_POINTS) if scale.dim == "time" else 1)
+        if scale.dim == "time":  # A thin line keeps the peaks that fall between the points.
+            ax.plot(x, y, color=look["color"], linewidth=0.5, alpha=0.5)
+        bars = None if faint or np.isnan(errors).all() else errors[every]
+        style.sample(ax, x[every], y[every], bars, **look)
+    else:
+        style.theory(ax, x, y, **look, marker="." if scale.ticks or len(x) <= 4 else None)
+    if flagged.any():
+        small = {"markersize": 3, "color": _FAINT, "zorder": 1} if faint else {}
+        ax.plot(x[flagged], y[flagged], **flag_look(flag_marker) | small)
+
+
+def _mark_threshold(
+    ax: Axes,
+    scale: Scale,
+    excess: xr.DataArray | None,
+    members: list[Member],
+    position: int,
+    method: str,
+    colour: Any,
+) -> Entries:
+    """A dotted line where a theory's threshold is crossed: one for all curves, or one for each."""
+    shared = excess is None or not set(members[0].index) & set(excess.dims)
+    if not shared and len(members) > len(style.PALETTE):
+        return []
+    places = []
+    for member in [Member({}, colour)] if shared else members:
+        for place in crossings(excess, scale, member.index | {"method": position}):
+            ax.axvline(place, color=member.colour, linestyle=":", linewidth=1.1)
+            places.append(place)
+    where = f" at {places[0]:.4g}" if len(places) == 1 else ""
+    key = Line2D([], [], color=colour, linestyle=":", linewidth=1.1)
+    return [(key, f"threshold{where}, {method}")] if places else []
+
+
+def _mark_layers(
+    ax: Axes, scale: Scale, excess: xr.DataArray | None, members: list[Member]
+) -> Entries:
+    """A triangle on the axis at each layer's own threshold."""
+    look: dict[str, Any] = {"marker": "^", "linestyle": "none", "clip_on": False, "zorder": 4}
+    marked = False
+    for member in members if "layer" in members[0].index else ():
+        for place in crossings(excess, scale, member.index):
+            ax.plot(place, 0, color=member.colour, transform=ax.get_xaxis_transform(), **look)
+            marked = True
+    key = Line2D([], [], color=style.GREY, **look)
+    return [(key, "threshold of the layer alone")] if marked else []
