@@ -93,6 +93,9 @@ def immunization(
     result = outcome.isel(plan=xr.DataArray(np.arange(np.prod(shape)).reshape(shape), dims=dims))
     result["immune"] = ((*dims, "node"), immune)
     result = result.assign_coords(
-        strategy=list(named), coverage=shares, doses=("coverage", doses), node=("node", net.labels)
+        strategy=list(named),
+        coverage=shares,
+        doses=(dims, immune.sum(axis=-1)),
+        node=("node", net.labels),
     )
     return result.assign_attrs(study="immunization", seed=seed)

@@ -67,9 +67,10 @@ def course_at(problem: Problem, values: Values) -> Course:
     somewhere, everywhere = np.zeros((2, program.size, program.size), bool)
     for jump, chance in jumps.items():
         somewhere[jump], everywhere[jump] = True, (chance > 0).all()
-    _check_entry(problem, somewhere, everywhere, sends.any(axis=1))
+    sending = np.asarray(sends.any(axis=1))
+    _check_entry(problem, somewhere, everywhere, sending)
     reach = _closure(somewhere)
-    harmful = reach[:, sends.any(axis=1)].any(axis=1)
+    harmful = reach[:, sending].any(axis=1)
     live = harmful & reach[program.seed]
     circling = live & ((reach & reach.T).sum(axis=1) > 1)
     if not _closure(everywhere)[circling][:, ~harmful].any(axis=1).all():

@@ -38,7 +38,9 @@ def test_more_doses_never_do_worse_on_shared_draws():
     result = comparisons.immunization(ef.sir(0.3, 0.5), KARATE, coverage=coverage, runs=5, seed=0)
     assert (result["mean_size"].diff("coverage") <= 0).all()
     vaccinating = result.drop_sel(strategy="none")
-    assert (vaccinating["immune"].sum("node") == result["doses"]).all()
+    doses = [0, 3, 7, 10, 14, 17, 20, 24, 27, 31, 34]
+    assert (vaccinating["immune"].sum("node") == doses).all()
+    assert result["doses"].values.tolist() == [[0] * 11, *[doses] * 4]
     assert (vaccinating["mean_size"].sel(coverage=1) == 0).all()
     assert vaccinating["epidemic_size"].sel(coverage=1).isnull().all()
 

@@ -1,0 +1,1 @@
+"""Drawings and animations of a network, coloured by the state of its nodes."""
