@@ -17,8 +17,11 @@ if TYPE_CHECKING:
     from comparisons.spreading.immunization import immunization
     from comparisons.spreading.power import spreading_power
     from comparisons.spreading.predictors import imprecision, shell_table
+    from comparisons.trust.single_case import takeoff
+    from comparisons.trust.thresholds import check_threshold
 
 _HOMES = {
+    "check_threshold": "comparisons.trust.thresholds",
     "animate": "comparisons.figures.networks.drawing",
     "draw_network": "comparisons.figures.networks.drawing",
     "extinction_time": "comparisons.extinction",
@@ -29,9 +32,11 @@ _HOMES = {
     "run_summary": "comparisons.runs.summary",
     "shell_table": "comparisons.spreading.predictors",
     "spreading_power": "comparisons.spreading.power",
+    "takeoff": "comparisons.trust.single_case",
 }
 
 __all__ = [
+    "check_threshold",
     "animate",
     "draw_network",
     "extinction_time",
@@ -42,6 +47,7 @@ __all__ = [
     "run_summary",
     "shell_table",
     "spreading_power",
+    "takeoff",
 ]
 
 if not TYPE_CHECKING:  # Hidden from type checkers, which would then accept any misspelt name.

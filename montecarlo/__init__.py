@@ -1,8 +1,10 @@
 """Stochastic simulation, in discrete or continuous time."""
 
+from montecarlo.peaks.verb import threshold
 from montecarlo.verbs import evolve, stationary
 
 __all__ = [
     "evolve",
     "stationary",
+    "threshold",
 ]

@@ -3,6 +3,7 @@
 Other parameters may be swept. With --out it writes threshold.nc, .csv and .png.
 
     epifield threshold contacts.csv --mu 0.5 --methods markov,markov:link
+    epifield threshold contacts.csv --mu 0.5 --check
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from comparisons.cli import findings, studies
 from comparisons.cli.model_flags import add_model_flags, model_from
 from comparisons.cli.network_flags import add_network_flags
 from comparisons.cli.output import Output, add_output_flags
+from comparisons.cli.threshold_check import add_check_flags, run_check
 from comparisons.cli.work_flags import add_methods_flag, add_work_flags, working
 from comparisons.diagrams import by_layer
 from comparisons.side_by_side import joined
@@ -25,6 +27,7 @@ _METHODS = "markov"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_methods_flag(parser, _METHODS)
+    add_check_flags(parser)
     studies.add_well_mixed_flag(parser)
     studies.add_axis_flag(parser)
     add_network_flags(parser)
@@ -38,6 +41,10 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("A threshold is taken at a fixed beta_info. Give --beta-info, not --eta.")
     methods, model = studies.methods_from(args, _METHODS), model_from(args, beta=0.0)
     studies.check_axis(args, model)
+    if args.check:
+        return run_check(args, model)
+    if args.clock is not None:
+        raise InputError("--clock is the simulation's, so add --check. Each theory has its own.")
     figures = (
         {"threshold-layers.png": {"variable": "layer_threshold"}} if model._has_replicas else {}
     )

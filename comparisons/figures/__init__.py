@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 # From a result's "study" attribute to the module that draws it. Engines' results have none.
 FIGURES: dict[str | None, str] = {
     None: "sweeps",
+    "check_threshold": "threshold_check",
     "extinction_time": "sweeps",
     "immunization": "spreading.strategies",
     "imprecision": "spreading.strategies",
@@ -29,6 +30,7 @@ FIGURES: dict[str | None, str] = {
     "shell_table": "spreading.shells",
     "spreading_power": "spreading.origins",
     "threshold": "sweeps",
+    "takeoff": "takeoff",
     "time_course": "sweeps",
 }
 

@@ -1,0 +1,1 @@
+"""Thresholds measured as the beta at which a simulation's fluctuations peak."""
