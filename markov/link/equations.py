@@ -8,7 +8,7 @@ in which it listens, the chance of each voice of the partner.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cache, partial, reduce
+from functools import reduce
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -17,7 +17,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from epifield.equilibria.balance import stationary_law
 from epifield.kernel.folds import either, fold
 from epifield.kernel.influence import enough
 from epifield.kernel.layout import take
@@ -36,6 +35,13 @@ class State(NamedTuple):
     links: jax.Array
 
 
+class Outside(NamedTuple):
+    """Chances by listening state and by quorum or set of channels."""
+
+    sites: dict[tuple[int, Quorum | Channels], Any]
+    arcs: dict[tuple[int, Quorum | Channels], Any]
+
+
 def independent_state(arcs: Arcs, sites: tuple[jax.Array, ...]) -> State:
     """The state in which sites have these laws and are independent."""
     first, second = (jnp.stack([take(p, rows) for p in sites]) for rows in arcs.ends)
@@ -44,8 +50,10 @@ def independent_state(arcs: Arcs, sites: tuple[jax.Array, ...]) -> State:
 
 def step(program: Program, arcs: Arcs, state: State, values: Values) -> State:
     """The state one step later."""
-    heard = {a: end.shares(jnp, _weights(program, state.links, a)) for a in listeners(program)}
-    by_site, by_arc = _matrices(program, arcs, heard, values)
+    heard = {a: end.shares(jnp, voice_weights(program, state.links, a)) for a in listeners(program)}
+    outside = outside_of(program, arcs, heard, values)
+    by_site = site_step(program, outside.sites, values)
+    by_arc = end_steps(program, arcs, outside.arcs, values)
     sites = _moved(dict(enumerate(state.sites)), lambda a, to: by_site[a][to], program.size)
     voice, shape = np.array(voice_of(program)), state.links.shape[2:]
 
@@ -71,60 +79,12 @@ def step(program: Program, arcs: Arcs, state: State, values: Values) -> State:
     return State(tuple(sites), links)
 
 
-def response(program: Program, arcs: Arcs, unknowns: jax.Array, values: Values) -> jax.Array:
-    """The unknowns if each link settled while all others held still. Fixed points are `step`'s."""
-    by_arc = _matrices(program, arcs, _heard(program, unknowns), values)[1]
-    return unknowns_of(program, _settled_links(program, arcs, by_arc, unknowns.shape[-1]))
-
-
-def settled_state(
-    program: Program, arcs: Arcs, unknowns: jax.Array, values: Values
-) -> tuple[State, Matrix]:
-    """The state that goes with a fixed point of `response`, and each site's step in it."""
-    by_site, by_arc = _matrices(program, arcs, _heard(program, unknowns), values)
-    nothing = jnp.zeros((len(arcs.graph.present), unknowns.shape[-1]))
-    sites = tuple(jnp.where(arcs.graph.present, p, nothing) for p in stationary_law(by_site))
-    links = _settled_links(program, arcs, by_arc, unknowns.shape[-1])
-    return State(sites, jnp.array(links)), by_site
-
-
-def unknowns_of(program: Program, links: Any) -> jax.Array:
-    """What Newton's method solves for, as (unknowns, arcs, lanes).
-
-    For the background they are what is heard. For the other listeners they are joint probabilities,
-    so that all vanish together at the threshold, as the method's error bound assumes.
-    """
-    found = []
-    for a in listeners(program):
-        weights = _weights(program, links, a)
-        found += end.shares(jnp, weights) if a == program.background else weights
-    return jnp.stack(found).reshape(len(found), -1, found[0].shape[-1])
-
-
-def _heard(program: Program, unknowns: jax.Array) -> Heard:
-    left, heard = iter(unknowns.reshape(len(unknowns), 2, -1, unknowns.shape[-1])), {}
-    for a in listeners(program):
-        own = [next(left) for _ in voices(program)[a == program.background :]]
-        heard[a] = own if a == program.background else end.shares(jnp, own)
-    return heard
-
-
-def _weights(program: Program, links: Any, a: int) -> list[jax.Array]:
+def voice_weights(program: Program, links: Any, a: int) -> list[jax.Array]:
     """By arc, the probability that the end is in state ``a`` and its partner has each voice."""
     states = range(program.size)
     first = end.by_voice(program, [links[a][b] for b in states])
     second = end.by_voice(program, [links[b][a] for b in states])
     return [jnp.stack(both) for both in zip(first, second, strict=True)]
-
-
-def _settled_links(program: Program, arcs: Arcs, by_arc: list[Matrix], lanes: int) -> Matrix:
-    first, second = (end.mapped(partial(at_end, end=side), by_arc) for side in (0, 1))
-    states = range(program.size)
-    pairs = list(product(states, states))
-    moves = (end.pair_moves(program, first, second, *pair) for pair in pairs)
-    law = iter(stationary_law([[each.get(pair) for pair in pairs] for each in moves]))
-    nothing = jnp.zeros((len(arcs.real), lanes))
-    return [[jnp.where(arcs.real, next(law), nothing) for _ in states] for _ in states]
 
 
 def _moved(law: Mapping[int, jax.Array], chance: Any, size: int) -> list[jax.Array]:
@@ -136,42 +96,59 @@ def _moved(law: Mapping[int, jax.Array], chance: Any, size: int) -> list[jax.Arr
     return after
 
 
-def _matrices(
-    program: Program, arcs: Arcs, heard: Heard, values: Values
-) -> tuple[Matrix, list[Matrix]]:
-    """The step of each site, and that of each end of a link for each voice of its partner."""
-    by_arc = {name: take(v, arcs.ends) if len(v) > 1 else v for name, v in values.items()}
-    ends = Ends(program, arcs.routes, by_arc)
-
-    @cache
-    def transmitted(a: int, channels: Channels) -> tuple[jax.Array, jax.Array]:
-        own = lax.optimization_barrier(ends.transmitting(channels, heard[a]))
-        total = fold(arcs.graph, 0, own.reshape(-1, own.shape[-1]), either)
-        total = lax.optimization_barrier(total)
-        return total, end.without(jnp, take(total, arcs.ends), own)
-
-    @cache
-    def counted(a: int, quorum: Quorum) -> tuple[jax.Array, jax.Array, jax.Array]:
-        return _counted(program, arcs, heard[a], values, quorum)
-
-    def at_site(a: int, each: Exposure | Quorum) -> Any:
+def outside_of(program: Program, arcs: Arcs, heard: Heard, values: Values) -> Outside:
+    """What neighbours do to each site, and to each arc's end without the arc."""
+    ends, found = _ends(program, arcs, values), Outside({}, {})
+    for a, each in product(listeners(program), program.influences):
         if isinstance(each, Quorum):
-            return counted(a, each)[0]
-        return end.exposure_chance(jnp, each, lambda channels: transmitted(a, channels)[0])
+            found.sites[a, each], found.arcs[a, each] = _counted(
+                program, arcs, heard[a], values, each
+            )
+            continue
+        for channels in filter(None, (each.earlier, each.earlier + each.channels)):
+            if (a, channels) not in found.sites:
+                own = lax.optimization_barrier(ends.transmitting(channels, heard[a]))
+                total = fold(arcs.graph, 0, own.reshape(-1, own.shape[-1]), either)
+                found.sites[a, channels] = total = lax.optimization_barrier(total)
+                found.arcs[a, channels] = end.without(jnp, take(total, arcs.ends), own)
+    return found
 
-    def on_link(voice: int, a: int, each: Exposure | Quorum) -> Any:
+
+def site_step(program: Program, outside: Mapping[Any, Any], values: Values) -> Matrix:
+    """The step of each site, given `Outside.sites`."""
+
+    def chance(a: int, each: Exposure | Quorum) -> Any:
         if isinstance(each, Quorum):
-            return counted(a, each)[2 if voice and voices(program)[voice][0] in each.senders else 1]
+            return outside[a, each]
+        return end.exposure_chance(jnp, each, lambda channels: outside[a, channels])
+
+    return end.step_rows(program, values, chance)
+
+
+def end_steps(
+    program: Program, arcs: Arcs, outside: Mapping[Any, Any], values: Values
+) -> list[Matrix]:
+    """The step of each arc's end for each voice of its partner, given `Outside.arcs`."""
+    ends = _ends(program, arcs, values)
+
+    def chance(voice: int, a: int, each: Exposure | Quorum) -> Any:
+        if isinstance(each, Quorum):
+            return outside[a, each][voice > 0 and voices(program)[voice][0] in each.senders]
         return end.exposure_chance(
-            jnp, each, lambda c: either(ends.passing(c, voice), transmitted(a, c)[1])
+            jnp, each, lambda c: either(ends.passing(c, voice), outside[a, c])
         )
 
-    return end.step_rows(program, values, at_site), ends.matrices(on_link)
+    return ends.matrices(chance)
+
+
+def _ends(program: Program, arcs: Arcs, values: Values) -> Ends:
+    by_arc = {name: take(v, arcs.ends) if len(v) > 1 else v for name, v in values.items()}
+    return Ends(program, arcs.routes, by_arc)
 
 
 def _counted(
     program: Program, arcs: Arcs, heard: list[jax.Array], values: Values, quorum: Quorum
-) -> tuple[jax.Array, jax.Array, jax.Array]:
+) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
     """The chance of a quorum at each site, and on each arc if the partner is silent or sends."""
     speaking = zip(heard, voices(program)[1:], strict=True)
     sends = reduce(jnp.add, (p for p, voice in speaking if voice[0] in quorum.senders))
@@ -186,4 +163,4 @@ def _counted(
     # The chance is linear in each neighbour's, so its slope gives both conditional chances.
     total, pull_back = jax.vjp(tail, sends)
     (slope,), own = pull_back(jnp.ones_like(total)), take(total, arcs.ends)
-    return total, (own - sends * slope).clip(0, 1), (own + (1 - sends) * slope).clip(0, 1)
+    return total, ((own - sends * slope).clip(0, 1), (own + (1 - sends) * slope).clip(0, 1))

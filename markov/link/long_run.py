@@ -23,19 +23,13 @@ from epifield.results.datasets import Variables, fractions, probabilities
 from markov.closures import Request
 from markov.forward import Rest, one_round, run_to_rest
 from markov.link.course import initial_state, notify_of_lost_links
-from markov.link.equations import (
-    State,
-    independent_state,
-    response,
-    settled_state,
-    step,
-    unknowns_of,
-)
+from markov.link.equations import State, independent_state, step
 from markov.link.pairs import Arcs, bytes_per_lane, pairs_of, require_treatable
+from markov.link.response import response, settled_state, unknowns_of
 from markov.node.course import placed_law
 from markov.stability import attracts
 
-_MOST_STATES_FOR_NEWTON = 4  # a link's balance is unrolled, and grows with the sixth power
+_MOST_STATES_FOR_NEWTON = 5  # the work of a link's balance grows with the sixth power
 _PLAIN_STEPS = 6  # before Newton's method, to make the unknowns agree with each other
 
 
@@ -58,7 +52,7 @@ def stationary(request: Request, job: Job) -> Variables:
         found["law"] = np.zeros((size, population.n_sites, program.size))
         found["law"][healthy, :, program.background] = 1
     found["shares"][healthy, :, program.background] = 1
-    lane_bytes = bytes_per_lane(problem, 24)
+    lane_bytes = bytes_per_lane(problem, 16 + 3 * program.size**2 * _suits_newton(program))
     width = lane_count(size, lane_bytes)
     for label, from_above, chosen in (
         ("Endemic states", _suits_newton(program), endemic & ~healthy),
@@ -151,7 +145,9 @@ def _above(program: Program, arcs: Arcs, sites: Any, values: Values) -> jax.Arra
 
 @compiled("program")
 def _newton(program: Program, arcs: Arcs, values: Values, tolerance: float, at: Descent) -> Descent:
-    return newton_step(lambda unknowns: response(program, arcs, unknowns, values), at, tolerance)
+    return newton_step(
+        lambda unknowns: response(program, arcs, unknowns, values, sloped=True), at, tolerance
+    )
 
 
 @compiled("program")
