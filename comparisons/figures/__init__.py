@@ -25,6 +25,7 @@ FIGURES: dict[str | None, str] = {
     "extinction_time": "sweeps",
     "immunization": "spreading.strategies",
     "imprecision": "spreading.strategies",
+    "measured_threshold": "threshold_check",
     "phase_diagram": "sweeps",
     "run_summary": "summaries",
     "shell_table": "spreading.shells",

@@ -1,4 +1,4 @@
-"""The figure of `comparisons.check_threshold`."""
+"""The figure of `comparisons.check_threshold`, and of `montecarlo.threshold` alone."""
 
 from __future__ import annotations
 
@@ -9,18 +9,18 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from comparisons.figures import style
-from comparisons.figures.quantity import is_simulated, method_label, title_of
+from comparisons.figures.quantity import as_dataset, is_simulated, method_label, title_of
 from comparisons.figures.scales import scale_of
 from epifield.errors import InputError
 
 _SPAN_FOR_LOGARITHM = 8
 
 
-def draw(result: xr.Dataset, ax: Axes) -> Axes:
+def draw(result: xr.Dataset | xr.DataArray, ax: Axes) -> Axes:
     """A row for each method, or with a series or a sweep, a curve for each."""
-    if "method" not in result.dims:
-        result = result.expand_dims("method")
-    result = result.squeeze([d for d, size in result.sizes.items() if size == 1 and d != "method"])
+    result = as_dataset(result)
+    if not {"threshold", "low", "high"} <= set(result.variables):
+        raise InputError("This figure needs threshold, low and high. Draw the whole result.")
     dims = [str(dim) for dim in result["threshold"].dims if dim != "method"]
     if len(dims) > 1:
         raise InputError(f"A figure has room for one of {' and '.join(dims)}. Choose with sel.")
@@ -52,9 +52,11 @@ def _rows(result: xr.Dataset, ax: Axes, label: str) -> Axes:
     ax.grid(axis="y", color="0.92")
     ax.set_axisbelow(True)
     style.legend(ax, entries)
-    spread = f"inverse participation ratio {result['inverse_participation_ratio'].item():.2g}"
-    localised = ": localised" if result["localised"] else ""
-    return style.label_axes(ax, label, "", f"{title_of(result)}\n{spread}{localised}")
+    title = title_of(result)
+    if "localised" in result:
+        title += f"\ninverse participation ratio {result['inverse_participation_ratio'].item():.2g}"
+        title += ": localised" if result["localised"] else ""
+    return style.label_axes(ax, label, "", title)
 
 
 def _curves(result: xr.Dataset, ax: Axes, dim: str, label: str) -> Axes:
@@ -69,7 +71,7 @@ def _curves(result: xr.Dataset, ax: Axes, dim: str, label: str) -> Axes:
             drawn = style.sample(ax, x, y, errors, color=colour, capsize=3, zorder=3)
             entries.append((drawn, f"{method_label(method)}, 95 %"))
             for flags, marker, words in (
-                (result["localised"], "s", "localised eigenvector"),
+                (result.get("localised", False), "s", "localised eigenvector"),
                 (~result["converged"], "x", "not settled"),
             ):
                 if (chosen := np.broadcast_to(flags, y.shape) & np.isfinite(y)).any():
@@ -80,13 +82,13 @@ def _curves(result: xr.Dataset, ax: Axes, dim: str, label: str) -> Axes:
             look = {"linestyle": style.DASHES[index % len(style.DASHES)]}
             if scale.ticks is not None:
                 look = {"linestyle": "none", "marker": "_", "markeredgewidth": 2}
-                look["markersize"] = max(8, 30 - 7 * index)
+                look["markersize"] = max(8, 20 - 5 * index)
             entries.append((style.theory(ax, x, y, color=colour, **look), method_label(method)))
     scale.apply(ax.xaxis)
     ax.margins(x=0.1)
     if 0 < _SPAN_FOR_LOGARITHM * thresholds.min() < thresholds.max():
         ax.set_yscale("log")
-    style.legend(ax, entries, outside=True)
+    style.legend(ax, entries)
     return style.label_axes(ax, dim, label, title_of(result))
 
 

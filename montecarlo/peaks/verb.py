@@ -90,7 +90,7 @@ def threshold(
     dims, shape = problem.sweep.dims, problem.sweep.shape
     result = threshold_array(problem, _method(problem), peaks[:, 0])
     result = result.assign_coords({name: (dims, v.reshape(shape)) for name, v in beside.items()})
-    result = result.assign_attrs(seed=seed, runs=runs)
+    result = result.assign_attrs(study="measured_threshold", seed=seed, runs=runs)
     if failures:
         others = f" {len(failures) - 1} more points have none." if failures[1:] else ""
         raise ConvergenceError(f"No peak was found. {failures[0]}{others}", result)
