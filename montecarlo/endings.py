@@ -40,7 +40,7 @@ class Ending:
         """Which runs have a site that can change for good right now."""
         found = np.zeros(len(configuration), dtype=bool)
         for source, move in self._moves:
-            waiting = configuration.T == source
+            waiting = source == configuration.T
             if not self._reach[move.target, source] and waiting.any():
                 found |= (waiting & self._enabled(move.chance, configuration)).any(axis=0)
         return found

@@ -1,8 +1,11 @@
 import os
 from pathlib import Path
 
+import networkx as nx
 import pytest
 from hypothesis import HealthCheck, settings
+
+import epifield as ef
 
 DATA = Path(os.environ.get("EPIFIELD_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -23,3 +26,14 @@ def data():
     if not DATA.is_dir():
         pytest.skip("the published network files are absent; set EPIFIELD_TEST_DATA")
     return DATA
+
+
+@pytest.fixture(scope="session")
+def karate():
+    """Zachary's karate club, without its weights."""
+    return ef.as_network(nx.Graph(nx.karate_club_graph().edges))
+
+
+@pytest.fixture(scope="session")
+def petersen():
+    return ef.as_network(nx.petersen_graph())

@@ -52,7 +52,7 @@ def with_beta(problem: Problem, values: Values, scale: float) -> dict[str, Any]:
 
 
 def crossing(reproduction: Callable[[float], float], largest: float = _LARGEST_RATE) -> float:
-    """Where a rising function of beta reaches 1: 0 if it starts there, infinite if it never does."""
+    """Where a rising function of beta reaches 1: 0 if it starts there, and inf if never."""
     excess = cache(lambda beta: min(reproduction(beta), 1e6) - 1)
     if excess(0.0) >= -1e-14:
         return 0.0

@@ -6,6 +6,8 @@ neutral row. Widths and boundaries are rounded, so that similar networks share c
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from epifield.problems.routes import Links
@@ -34,7 +36,7 @@ def bucket_shapes(degrees: np.ndarray, size: int) -> list[tuple[int, int]]:
             shapes.append((width, min(end, size)))
     cheap = max(0.01 * degrees.sum(), 1500)
     while len(shapes) > 1:
-        pairs = zip(shapes, shapes[1:], strict=False)
+        pairs = pairwise(shapes)
         padding = [(wide - narrow) * (end - start) for (wide, start), (narrow, end) in pairs]
         best = int(np.argmin(padding))
         if len(shapes) <= _MOST_BUCKETS and padding[best] > cheap:

@@ -13,9 +13,8 @@ from epifield.errors import InputError
 Parameter = xr.DataArray | Callable[[Any], Any]
 
 # Results use these names, so no parameter or swept dimension may.
-RESULT_NAMES = frozenset(
-    ["time", "node", "layer", "state", "joint_state", "run", "method", "prevalence", "fraction", "probability", "survival", "converged", "residual", "threshold", "final_state"]
-)
+RESULT_NAMES = {"time", "node", "layer", "state", "joint_state", "run", "method", "threshold"}
+RESULT_NAMES |= {"prevalence", "fraction", "probability", "survival", "converged", "residual"}
 
 
 def piecewise(values: Mapping[float, Any]) -> xr.DataArray:

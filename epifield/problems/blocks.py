@@ -24,7 +24,7 @@ class Block:
 
 
 def lane_count(n_points: int, lane_bytes: int, widest: int = 8) -> int:
-    """How many lanes a block has: a full vector, or fewer if memory is short or there is one point."""
+    """A block's lanes: a full vector, or fewer if memory is short or there is one point."""
     require_memory(lane_bytes, "Solving one point on this network", "Use a larger machine.")
     width = 1 if n_points == 1 else widest
     # Half the budget, so that two threads can work.

@@ -29,7 +29,7 @@ class ByDegree:
 
 
 def random_nodes(n: int) -> RandomNodes:
-    """For ``initial=``: exactly ``n`` nodes, drawn anew for each run. Theory spreads them evenly."""
+    """For ``initial=``: exactly ``n`` nodes, drawn for each run. Theory spreads them evenly."""
     return RandomNodes(whole_number("The number of random nodes", n))
 
 
@@ -39,7 +39,7 @@ def hub() -> ByDegree:
 
 
 def least_connected() -> ByDegree:
-    """For ``initial=``: the node with the fewest links, but some. The smallest label breaks a tie."""
+    """For ``initial=``: the linked node of lowest degree. The smallest label breaks a tie."""
     return ByDegree(highest=False)
 
 

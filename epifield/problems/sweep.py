@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,7 @@ class Sweep:
         return found
 
     def pick(self, array: xr.DataArray, points: Any, kept: Sequence[str]) -> np.ndarray:
-        """``array`` with the axes ``kept`` and then one for these points; absent ones have size 1."""
+        """``array`` with the axes ``kept`` and one for these points; absent ones are 1 long."""
         swept = [dim for dim in self.dims if dim in array.dims]
         present = [dim for dim in kept if dim in array.dims]
         data = array.variable.transpose(*present, *swept).values
@@ -99,7 +100,7 @@ class Sweep:
         if self.functions:
             return [(step, step + 1) for step in range(steps)]
         cuts = sorted({0, steps, *(math.ceil(time) for time in self.switches if time < steps)})
-        return list(zip(cuts, cuts[1:], strict=False))
+        return list(pairwise(cuts))
 
     def describe(self, point: int) -> str:
         """A point in words, for messages."""

@@ -11,7 +11,7 @@ from jax import lax
 
 from epifield.execution import Job, interrupted
 from epifield.kernel.compilation import compiled
-from epifield.kernel.layout import Graph, layout_of
+from epifield.kernel.layout import Graph, layout_of, totals
 from epifield.models.program import Program, Values
 from epifield.problems.blocks import Block, cut, gather, lane_count
 from epifield.problems.problem import Problem
@@ -78,10 +78,18 @@ def _course(shared: tuple[Problem, int, bool], block: Block) -> dict[str, np.nda
 def _advance(
     program: Program, graph: Graph, law: Law, values: Values, count: int
 ) -> tuple[Law, jax.Array]:
-    def one_step(index: jax.Array, carry: tuple[Law, jax.Array]) -> tuple[Law, jax.Array]:
-        law = step(program, graph, carry[0], values)
-        return law, lax.dynamic_update_index_in_dim(carry[1], counts(graph, law), index + 1, 0)
+    # The loop is bound by memory traffic, so it carries the first state only as the remainder.
+    def whole(others: Law) -> Law:
+        return (jnp.maximum(graph.present - sum(others), 0), *others)
 
-    first = counts(graph, law)
+    def one_step(index: jax.Array, carry: tuple[Law, jax.Array]) -> tuple[Law, jax.Array]:
+        others = lax.optimization_barrier(step(program, graph, whole(carry[0]), values)[1:])
+        counted = counts(graph, others)
+        return others, lax.dynamic_update_index_in_dim(carry[1], counted, index + 1, 0)
+
+    first = counts(graph, law[1:])
     history = jnp.broadcast_to(first, (_CHUNK + 1, *first.shape))
-    return lax.fori_loop(0, count, one_step, (law, history))
+    others, history = lax.fori_loop(0, count, one_step, (law[1:], history))
+    sites = totals(graph, graph.present.astype(float))
+    remainder = jnp.maximum(sites - history.sum(axis=-1, keepdims=True), 0)
+    return whole(others), jnp.concatenate([remainder, history], axis=-1)

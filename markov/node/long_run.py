@@ -69,9 +69,7 @@ def endemic_law(
         return final_law(request, start, values, width)
     top = layout.place(signals_from_above(program, problem.population, start))
     signals = np.broadcast_to(top, (*top.shape[:2], width))
-    if len(program.signals) > 1:
-        # Signals can work against each other, so Newton's method needs a start that is close.
-        signals = _relax(program, layout.graph, signals, values)
+    signals = _relax(program, layout.graph, signals, values)
     at = descend(partial(_newton, program, layout.graph, values, request.tolerance), signals)
     law, plainly_stable = _law_at(program, layout.graph, at.point, values)
     residual, found = np.asarray(at.residual), np.asarray(at.converged)
@@ -135,6 +133,10 @@ def _newton(
 
 @compiled("program")
 def _relax(program: Program, graph: Graph, signals: jax.Array, values: Values) -> jax.Array:
+    """Plain iteration, whose first steps gain as much as Newton's at a fraction of the cost."""
+    if len(program.signals) == 1:
+        return lax.fori_loop(0, 8, lambda _, y: response(program, graph, y, values), signals)
+    # Signals can work against each other, so they need damping and a start that is closer.
     return lax.fori_loop(0, 40, lambda _, y: (y + response(program, graph, y, values)) / 2, signals)
 
 

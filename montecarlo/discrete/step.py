@@ -91,7 +91,7 @@ def step(
         return reduce(either, parts)
 
     moved = [
-        _through_stages(program, own, draws[run], lambda each, run=run: probability(each, run))  # type: ignore[misc]
+        through_stages(program, own, draws[run], lambda each, run=run: probability(each, run))  # type: ignore[misc]
         for run, own in enumerate(unpack(state))
     ]
     return jnp.where(graph.present, pack(moved), np.uint32(0))
@@ -138,9 +138,10 @@ def _attempts(program: Program) -> list[list[dict[tuple[Attempt, int], list[int]
     return stages
 
 
-def _through_stages(
+def through_stages(
     program: Program, state: jax.Array, draw: jax.Array, probability: Callable[[Attempt], Any]
 ) -> jax.Array:
+    """One run's next joint states, from its uint32 draws."""
     span: Any = np.float32(2**32)
     for stage in _attempts(program):
         source, waiting = state, None

@@ -1,0 +1,73 @@
+"""The Markov node closure against plain SciPy loops, on a 10,000-node scale-free network."""
+
+import numpy as np
+
+import epifield as ef
+import markov
+from benchmarks.timing import cold_and_warm, timed
+
+MU, STEPS = 0.5, 200
+
+
+def run() -> list[dict]:
+    network = ef.networks.scale_free(10_000, 2.7, seed=1)
+    critical = MU / ef.spectral_radius(network)
+    return [
+        _course(network, np.linspace(0, 0.3, 48)),
+        _diagram(network, np.linspace(0, 0.3, 50), "beta from 0 to 0.3"),
+        _diagram(network, critical * (1 + np.logspace(-4, 1, 50)), "beta / beta_c - 1 from 1e-4"),
+    ]
+
+
+def _step(matrix, beta, infected):
+    escape = np.exp(matrix @ np.log1p(-beta * infected))
+    return 1 - escape * (1 - (1 - MU) * infected)
+
+
+def _course(network, betas):
+    def scipy_loop(width):
+        ends = []
+        for block in betas.reshape(-1, width):
+            infected = np.full((network.n_nodes, width), 0.1)
+            for _ in range(STEPS):
+                infected = _step(network.adjacency, block, infected)
+            ends.append(infected.mean(axis=0))
+        return np.concatenate(ends)
+
+    cold, warm, result = cold_and_warm(
+        lambda: markov.evolve(ef.sis(betas, MU), network, initial=0.1, steps=STEPS)
+    )
+    tried = {width: timed(lambda w=width: scipy_loop(w)) for width in (1, 8, 48)}
+    width = min(tried, key=lambda each: tried[each][0])
+    return {
+        "case": f"markov.evolve, 48 values, {STEPS} steps",
+        "peer": "SciPy CSR loop",
+        "ours": warm,
+        "cold": cold,
+        "theirs": tried[width][0],
+        "agree": np.allclose(result["prevalence"][:, -1], tried[width][1], rtol=0, atol=1e-10),
+        "note": f"peer at its best, {width} values at a time",
+    }
+
+
+def _diagram(network, betas, grid):
+    def iterate(beta):
+        infected, change = np.ones(network.n_nodes), 1.0
+        while change > 1e-10:
+            before, infected = infected, _step(network.adjacency, beta, infected)
+            change = np.abs(infected - before).max()
+        return infected.mean()
+
+    cold, warm, result = cold_and_warm(lambda: markov.stationary(ef.sis(betas, MU), network))
+    seconds, theirs = timed(lambda: np.array([iterate(beta) for beta in betas]))
+    tight = markov.stationary(ef.sis(betas, MU), network, tolerance=1e-13)["prevalence"].values
+    errors = [np.abs(each - tight).max() for each in (result["prevalence"].values, theirs)]
+    return {
+        "case": f"markov.stationary, 50 values, {grid}",
+        "peer": "SciPy iteration to a change of 1e-10",
+        "ours": warm,
+        "cold": cold,
+        "theirs": seconds,
+        "agree": errors[0] <= errors[1] < 1e-6,
+        "note": f"largest error {errors[0]:.0e} against {errors[1]:.0e}",
+    }

@@ -1,0 +1,31 @@
+import numpy as np
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+
+from epifield.kernel.buckets import padded_size, rectangles
+from epifield.kernel.compilation import options_for
+from epifield.problems.routes import Links
+
+
+@given(st.integers(1, 3000), st.floats(0.3, 3), st.integers(0, 99))
+def test_rectangles_hold_every_link_once(n, tail, seed):
+    generator = np.random.default_rng(seed)
+    degrees = np.minimum(generator.pareto(tail, n).astype(int), n)
+    starts = np.concatenate([[0], np.cumsum(degrees)])
+    links = Links(starts, generator.integers(n, size=starts[-1]), generator.random(starts[-1]))
+    order, size = np.argsort(-degrees, kind="stable"), padded_size(n)
+    sent = generator.random(n)
+    by_row = np.pad(sent[order], (0, size - n))
+    buckets = rectangles(links, order, np.argsort(order), size)
+    heard = np.concatenate(
+        [(by_row[senders] * weights).sum(axis=0) for senders, weights in buckets]
+    )
+    expected = sp.csr_array((links.weights, links.senders, starts), shape=(n, n)) @ sent
+    np.testing.assert_allclose(heard, np.pad(expected[order], (0, size - n)), atol=1e-10)
+    assert len(buckets) <= 12
+    assert size > n
+
+
+def test_options_for_the_cpu_stay_off_other_devices():
+    assert options_for("gpu") == options_for("tpu") == {}
