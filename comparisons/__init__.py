@@ -9,11 +9,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from comparisons.allocation.study import allocate_vaccines
     from comparisons.diagrams import phase_diagram
     from comparisons.extinction import extinction_time
     from comparisons.figures import plot
     from comparisons.figures.networks.drawing import animate, draw_network
+    from comparisons.fitting.study import fit
     from comparisons.runs.summary import run_summary
+    from comparisons.sensitivity import sensitivities
     from comparisons.spreading.immunization import immunization
     from comparisons.spreading.power import spreading_power
     from comparisons.spreading.predictors import imprecision, shell_table
@@ -21,14 +24,17 @@ if TYPE_CHECKING:
     from comparisons.trust.thresholds import check_threshold
 
 _HOMES = {
+    "allocate_vaccines": "comparisons.allocation.study",
     "check_threshold": "comparisons.trust.thresholds",
     "animate": "comparisons.figures.networks.drawing",
     "draw_network": "comparisons.figures.networks.drawing",
     "extinction_time": "comparisons.extinction",
+    "fit": "comparisons.fitting.study",
     "immunization": "comparisons.spreading.immunization",
     "imprecision": "comparisons.spreading.predictors",
     "phase_diagram": "comparisons.diagrams",
     "plot": "comparisons.figures",
+    "sensitivities": "comparisons.sensitivity",
     "run_summary": "comparisons.runs.summary",
     "shell_table": "comparisons.spreading.predictors",
     "spreading_power": "comparisons.spreading.power",
@@ -36,15 +42,18 @@ _HOMES = {
 }
 
 __all__ = [
-    "check_threshold",
+    "allocate_vaccines",
     "animate",
+    "check_threshold",
     "draw_network",
     "extinction_time",
+    "fit",
     "immunization",
     "imprecision",
     "phase_diagram",
     "plot",
     "run_summary",
+    "sensitivities",
     "shell_table",
     "spreading_power",
     "takeoff",

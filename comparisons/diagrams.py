@@ -25,6 +25,8 @@ def phase_diagram(
     initial: Any = None,
     runs: int = 100,
     seed: int | None = None,
+    burn_in: float | None = None,
+    duration: float | None = None,
     executor: Any = None,
     checkpoint: Any = None,
 ) -> xr.Dataset:
@@ -35,13 +37,15 @@ def phase_diagram(
 
     Args:
         model: A model, with arrays for the parameters to sweep.
-        network: Anything that `epifield.as_network` takes, or None for ``meanfield:mixed`` alone.
+        network: Anything that every chosen engine takes, so None for ``meanfield:mixed`` alone.
         methods: From ``markov``, ``markov:link``, ``markov:exact``, ``meanfield:mixed``,
             ``meanfield:degree``, ``meanfield:node``, ``meanfield:pair``, ``montecarlo`` and
             ``montecarlo:continuous``.
         initial: The start. It is required if some change is for good, as in SIR.
         runs: A simulation's runs at each point.
         seed: Fixes every number. By default one is drawn and recorded.
+        burn_in: The time that a simulation discards, if not the one that it picks itself.
+        duration: The time that it averages over, likewise.
         executor: A `concurrent.futures` executor or a Dask client, in place of local threads.
         checkpoint: A folder for finished blocks, from which a rerun resumes.
 
@@ -50,6 +54,8 @@ def phase_diagram(
         ``threshold``, each theory's critical beta; ``error`` and ``fraction_error``, a theory's
         ``prevalence`` and ``fraction`` minus those of the simulation on its own clock, if there is
         one; and for a model with replicas, ``layer_threshold`` and ``dominant_layer``.
+        Select with ``diagram.sel({"method": "markov"})``: xarray takes ``sel(method=...)`` for an
+        option of its own, and selects nothing.
 
     >>> import comparisons, epifield as ef
     >>> model, ring = ef.sis([0.2, 0.5], mu=0.5), ef.networks.ring(10, 2)
@@ -57,8 +63,8 @@ def phase_diagram(
     0.25
     """
     chosen = methods_named(methods)
-    network = None if network is None else as_network(network)
-    options = sampling(chosen, runs, seed, checkpoint)
+    network = _converted(network, chosen)
+    options = sampling(chosen, runs, seed, checkpoint) | {"burn_in": burn_in, "duration": duration}
 
     def stationary(method: Method, **where: Any) -> xr.Dataset:
         return method.stationary(model, network, initial=initial, **options, **where)
@@ -70,7 +76,7 @@ def phase_diagram(
     return with_errors(diagram, chosen)
 
 
-def by_layer(model: Model, network: Any) -> dict[str, xr.Variable]:
+def by_layer(model: Model, network: Any) -> dict[str, xr.DataArray]:
     """Each layer's own threshold and the layer with the lowest, if each replica has a state."""
     if not (model._has_replicas and isinstance(network, Multiplex)):
         return {}
@@ -82,9 +88,19 @@ def by_layer(model: Model, network: Any) -> dict[str, xr.Variable]:
         return {}
     lowest = alone["layer"].values[alone.values.argmin(axis=-1)]
     return {
-        "layer_threshold": xr.Variable(alone.dims, alone.values),
-        "dominant_layer": xr.Variable(alone.dims[:-1], lowest),
+        "layer_threshold": xr.DataArray(alone.values, {"layer": alone["layer"].values}, alone.dims),
+        "dominant_layer": xr.DataArray(lowest, dims=alone.dims[:-1]),
     }
+
+
+def _converted(network: Any, methods: Sequence[Method]) -> Any:
+    """The network, converted once for all methods. Mean-field ones also take degrees alone."""
+    try:
+        return None if network is None else as_network(network)
+    except InputError:
+        if all(method.engine == "meanfield" for method in methods):
+            return network
+        raise
 
 
 def _thresholds(methods: Sequence[Method], model: Model, network: Any) -> xr.Variable:

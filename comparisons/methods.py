@@ -1,7 +1,7 @@
 """Every method by name, behind one set of calls.
 
 ``method_named("markov:link").stationary(model, network, runs=100, seed=0)`` runs any of them:
-``runs`` and ``seed`` reach only a simulation, and other options go to the engine as they are.
+the options of sampling reach only a simulation, and others go to the engine as they are.
 A new method is one line in `METHODS`.
 """
 
@@ -16,6 +16,8 @@ import xarray as xr
 
 from epifield.errors import InputError, unknown
 from epifield.models.model import Model
+
+_SAMPLING = ("runs", "seed", "burn_in", "duration")
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class Method:
     def _own(self, options: dict[str, Any]) -> dict[str, Any]:
         if self.simulated:
             return options
-        kept = {name: value for name, value in options.items() if name not in ("runs", "seed")}
+        kept = {name: value for name, value in options.items() if name not in _SAMPLING}
         return kept | {"closure": self.closure}
 
 

@@ -35,6 +35,7 @@ COMMANDS = {
     "info": "Show how a network was read, and its size, degrees and Lambda_max.",
     "spreaders": "Start outbreaks from every node, and score rankings of the best spreaders.",
     "immunize": "Compare strategies of immunisation at each coverage.",
+    "fit": "Fit a model's parameters to a table of cases.",
 }
 
 _BAD_INPUT, _FAILED, _INTERRUPTED = 2, 1, 130

@@ -67,8 +67,7 @@ def run(args: argparse.Namespace) -> None:
         findings.print_values("Last prevalence", prevalence.isel(time=-1), method, digits=6)
     findings.print_sampling(course)
     findings.print_errors(course)
-    whole = {"by": "state"} if args.by_degree and len(model.states) > 2 else {}
-    output.write(course, more_figures=figures, **whole)
+    output.write(course, more_figures=figures)
 
 
 def _times(args: argparse.Namespace, methods: list[Method]) -> np.ndarray:

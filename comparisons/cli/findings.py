@@ -24,7 +24,7 @@ def print_spectrum(network: Any, model: ef.Model) -> None:
         return
     for name, layer in network.layers.items():
         print(printable(f"Lambda_max = {ef.spectral_radius(layer):.10g} (layer {name})"))
-    if not model._has_replicas and len(model.processes) == 1:
+    if len(network.layers) > 1 and not model._has_replicas and len(model.processes) == 1:
         print(f"Lambda_max = {ef.spectral_radius(network):.10g} (all layers, each one a route)")
         notify(
             f"In {model.name} a node has one state, and each layer is one more route. For a state "
@@ -97,7 +97,8 @@ def _print_largest(what: str, errors: xr.DataArray, result: xr.Dataset) -> None:
     index = np.unravel_index(np.nanargmax(np.abs(errors.values)), errors.shape)
     method, clock = errors["method"].item(), errors["clock"].item()
     against = next(m.name for m in METHODS.values() if m.simulated and m.clock == clock)
-    there = result.isel(dict(zip(errors.dims, index, strict=True))).sel(method=[method, against])
+    place = dict(zip(errors.dims, index, strict=True))
+    there = result.isel(place).sel({"method": [method, against]})
     sem = there["prevalence_sem" if errors.name == "error" else "fraction_sem"].values[1]
     flagged = "converged" in there and not there["converged"].all()
     line = (

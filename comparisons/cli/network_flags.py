@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import re
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 from comparisons.cli.generated import generate, generator_in
 from comparisons.cli.values import number
 from comparisons.cli.wording import printable
-from epifield.errors import InputError
+from epifield.errors import InputError, Notice
 from epifield.networks.convert import multiplex
 from epifield.networks.generators import GENERATORS
 from epifield.networks.layers import Multiplex
@@ -66,8 +67,7 @@ def network_with_reports(
     """The network, and how each of its sources was read."""
     parts: dict[str, Any] = {}
     reports: Reports = {}
-    words = args.networks or default
-    sources = [_name_and_source(word) for word in words]
+    sources = [_name_and_source(word) for word in args.networks or default]
     reading = {key: getattr(args, key) for key in ("format", "columns", "directed", "weight")}
     if all(_is_generated(source) for _, source in sources):
         for key in (key for key, value in reading.items() if value is not None):
@@ -81,7 +81,10 @@ def network_with_reports(
             part, source = generate(source, (getattr(args, "seed", None) or 0) + position)
             reports[source], stem = {}, f"layer{position + 1}"
         else:
-            part, reports[source] = read_with_report(source, **reading)
+            with warnings.catch_warnings():
+                if args.contacts is not None or args.weighted_contacts:
+                    warnings.filterwarnings("ignore", "The network's weights are kept", Notice)
+                part, reports[source] = read_with_report(source, **reading)
             stem = re.sub(r"(\.\w+)?(\.gz|\.bz2|\.zip)?$", "", Path(source).name, count=1)
             stem = Path(source).name.removeprefix("out.") if stem == "out" else stem
         if isinstance(part, Multiplex) and (len(sources) > 1 or name):

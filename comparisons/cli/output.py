@@ -57,10 +57,11 @@ class Output:
         new = [each for each in self._lineage() if not each.exists()]
         if path.exists() and not self._resume:
             shutil.rmtree(path)
+        resumed = path.exists()
         try:
             yield path
         except BaseException as error:
-            if not any(path.rglob("block-*")):
+            if not resumed and not any(path.rglob("block-*")):
                 shutil.rmtree(path, ignore_errors=True)
                 for folder in new:
                     with suppress(OSError):

@@ -34,6 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_methods_flag(parser, _METHODS)
     studies.add_well_mixed_flag(parser)
     studies.add_axis_flag(parser)
+    add = parser.add_argument
+    add("--burn-in", type=float, metavar="T", help="time that a run discards (default: automatic)")
+    add("--duration", type=float, metavar="T", help="time that it averages over (likewise)")
     add_network_flags(parser)
     add_model_flags(parser)
     add_initial_flag(parser)
@@ -57,6 +60,7 @@ def run(args: argparse.Namespace) -> None:
             model = model_from(args, beta=grid).with_parameters(beta=grid)
         studies.check_axis(args, model)
         initial = initial_from(args, network, needed=_needs_start(model, network, methods[0]))
+        work |= {"burn_in": args.burn_in, "duration": args.duration}
         names = [method.name for method in methods]
         diagram = phase_diagram(model, network, methods=names, initial=initial, **work)
     findings.print_spectrum(network, model)

@@ -16,7 +16,9 @@ _TOO_FINE = {"node", "run", "joint_state"}
 def table_of(result: xr.Dataset | xr.DataArray) -> pd.DataFrame:
     """A row for each method, point and time. Layers and states become columns of their own."""
     data = result.to_dataset() if isinstance(result, xr.DataArray) else result
-    coarse = data.drop_dims(_TOO_FINE & set(data.dims))
+    # Beside the fractions, detail such as values by degree would repeat every row.
+    kept = set(data["fraction"].dims) if {"prevalence", "fraction"} <= set(data) else set(data.dims)
+    coarse = data.drop_dims(set(data.dims) - (kept - _TOO_FINE))
     data = coarse if coarse.data_vars else data
     columns: dict[str, xr.DataArray] = {}
     for name, values in data.data_vars.items():

@@ -7,9 +7,15 @@ import re
 # Quoted text is matched first and left alone, because it may be a label from a user's file.
 _OPTION = re.compile(
     r"(?<!\w)'[^']*'|(?<![\w/-])(format|columns|directed|weight|initial|gamma|gamma_ratio|count"
-    r"|fraction|steps|runs|horizon)=(True\b|False\b|(?=\w|['\"]))?"
+    r"|fraction|steps|runs|horizon|population|start|period|bounds|starts)=(True\b|False\b|(?=\w|['\"]))?"
 )
+_LAYERS = "a multiplex file, or a file or generator for each layer"
 _PHRASES = {
+    "build one with ef.multiplex({name: layer})": f"give {_LAYERS}",
+    "Build a multiplex, for example ef.multiplex({'information': a, 'disease': b})": (
+        f"Give {_LAYERS}"
+    ),
+    "a longer burn_in": "a longer --burn-in",
     "with_contacts(n)": "--contacts N",
     "with_weighted_contacts()": "--weighted-contacts",
     "with_contacts and with_weighted_contacts": "--contacts and --weighted-contacts",

@@ -23,16 +23,19 @@ FIGURES: dict[str | None, str] = {
     None: "sweeps",
     "check_threshold": "threshold_check",
     "extinction_time": "sweeps",
+    "fit": "fitted",
     "immunization": "spreading.strategies",
     "imprecision": "spreading.strategies",
     "measured_threshold": "threshold_check",
     "phase_diagram": "sweeps",
     "run_summary": "summaries",
+    "sensitivities": "elasticities",
     "shell_table": "spreading.shells",
     "spreading_power": "spreading.origins",
     "threshold": "sweeps",
     "takeoff": "takeoff",
     "time_course": "sweeps",
+    "vaccine_allocation": "allocation",
 }
 
 

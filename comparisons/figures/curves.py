@@ -81,7 +81,8 @@ def method_looks(quantity: Quantity) -> list[tuple[str, dict[str, Any]]]:
 
 def flag_look(marker: str) -> dict[str, Any]:
     """How a flagged point is marked."""
-    return {"marker": marker, "color": "black", "markersize": 7, "linestyle": "none", "zorder": 5}
+    look = {"marker": marker, "color": "black", "markersize": 8, "markerfacecolor": "none"}
+    return look | {"linestyle": "none", "zorder": 5}
 
 
 def family(ax: Axes, quantity: Quantity, dims: list[str]) -> tuple[list[Member], Entries]:

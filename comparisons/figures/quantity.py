@@ -114,7 +114,7 @@ def quantity_of(
         return _named(result, "prevalence")
     if by == "state":
         return _fractions(result, "fraction", chosen or _usual_states(result), by)
-    name = "degree_fraction" if by == "degree" else "fraction"
+    name = "fraction_by_degree" if by == "degree" else "fraction"
     return _fractions(result, name, chosen or _telling_states(result), by)
 
 
@@ -196,9 +196,10 @@ def _usual_category(result: xr.Dataset, chosen: list[str]) -> str | None:
     """A figure has room for one category beside the horizontal axis."""
     n_free = len(set(result["fraction"].dims) - {"method", *CATEGORIES})
     if n_free <= 1:
-        for dim in ("degree", "layer"):
-            if dim in result.dims:
-                return dim
+        if "degree" in result.dims and "study" not in result.attrs:
+            return "degree"
+        if "layer" in result.dims:
+            return "layer"
     if chosen or "prevalence" not in result or "state" not in result.dims:
         return "state"
     if n_free <= 1 and len(_all_states(result)) > 2:

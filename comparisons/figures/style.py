@@ -71,7 +71,8 @@ def legend(
     if not place and (outside or len(entries) > 8):
         place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
     handles = [handle for handle, _ in entries]
-    box = ax.legend(handles, ["-"] * len(entries), fontsize="small", frameon=False, **place)
+    look: dict[str, Any] = {"fontsize": "small", "edgecolor": "none", "framealpha": 0.85}
+    box = ax.legend(handles, ["-"] * len(entries), **look, **place)
     # Set afterwards, because some versions of Matplotlib drop a label that starts with "_".
     for text, (_, label) in zip(box.get_texts(), entries, strict=True):
         text.set_text(plain(label, 48))
