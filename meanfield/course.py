@@ -25,7 +25,7 @@ def courses(
 def _course(shared: tuple[Request, np.ndarray, list[Span]], block: Block) -> dict[str, np.ndarray]:
     request, times, spans = shared
     system, program = request.system, request.system.problem.program
-    run = Run(request, system.law(block.lanes), times)
+    run = Run(request, system.law(block.lanes), len(block.points), times)
     for span in spans:
         run.advance(system.values(block.lanes, span.start), span, span.end, times[-1])
     outputs, replicas = run.recorder.outputs, system.problem.population.n_replicas

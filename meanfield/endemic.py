@@ -13,6 +13,7 @@ from epifield.equilibria.from_above import signals_from_above
 from epifield.equilibria.newton import Descent, descend, newton_step
 from epifield.kernel.compilation import compiled
 from epifield.models.program import Values
+from epifield.problems.blocks import Block
 from meanfield.closures.equations import Equations, State, Structure
 from meanfield.closures.pairs import Pairwise
 from meanfield.closures.system import System
@@ -26,15 +27,15 @@ _MOST_STATES_FOR_NEWTON = 15  # a chain's balance is unrolled, and grows with th
 _MOST_FOR_EIGENVALUES = 600
 
 
-def endemic_state(request: Request, start: np.ndarray, values: Values, width: int) -> Rest:
+def endemic_state(request: Request, start: np.ndarray, values: Values, block: Block) -> Rest:
     """The stable state above ``start``, a law as (joint states, sites, lanes or 1)."""
     system, program = request.system, request.system.problem.program
     equations, structure = system.equations, system.structure
     chain = program.size * (program.size + 1) // 2 if system.closure == "pair" else program.size
     if not program.signals or chain > _MOST_STATES_FOR_NEWTON:
-        return final_state(request, start, values, width)
+        return final_state(request, start, values, block)
     top = signals_above(system, start)
-    signals = np.broadcast_to(top, (*top.shape[:2], width))
+    signals = np.broadcast_to(top, (*top.shape[:2], block.width))
     if len(signals) > 1:
         # Signals can work against each other, so Newton's method needs a start that is close.
         signals = _relax(equations, structure, signals, values)
@@ -42,23 +43,25 @@ def endemic_state(request: Request, start: np.ndarray, values: Values, width: in
     state = tuple(map(np.asarray, _settled(equations, structure, at.point, values)))
     found = np.array(at.converged)
     if program.size > 3 or len(signals) > 1:
-        for lane in np.flatnonzero(found):
+        for lane in np.flatnonzero(found[: len(block.points)]):
             found[lane] = not _repels(system, lane_of(state, lane), lane_of(values, lane))
-    if found.all():
+    if found[: len(block.points)].all():
         return Rest(state, np.asarray(at.residual), found)
     # The equations themselves decide. If they never rest, the fixed point is the best report.
-    forward = final_state(request, start, values, width, skipped=found)
+    forward = final_state(request, start, values, block, skipped=found)
     better = forward.converged & ~found
     state = tuple(np.where(better, *both) for both in zip(forward.state, state, strict=True))
     return Rest(state, np.where(found, at.residual, forward.residual), forward.converged)
 
 
 def final_state(
-    request: Request, start: np.ndarray, values: Values, width: int, skipped: Any = False
+    request: Request, start: np.ndarray, values: Values, block: Block, skipped: Any = False
 ) -> Rest:
     """Where the equations come to rest from ``start``."""
     law = request.system.layout.place(start)
-    run = precise_run(request, np.broadcast_to(law, (*law.shape[:2], width)))
+    run = precise_run(
+        request, np.broadcast_to(law, (*law.shape[:2], block.width)), len(block.points)
+    )
     return run_to_rest(run, values, request.tolerance, skipped)
 
 

@@ -58,13 +58,13 @@ def outbreaks(request: Request, job: Job) -> dict[str, np.ndarray]:
 def _stationary(shared: tuple[Request, Any], block: Block) -> dict[str, np.ndarray]:
     request, solve = shared
     start, values = request.system.site_law(block.lanes), request.system.values(block.lanes)
-    return _arrays(request, solve(request, start, values, block.width))
+    return _arrays(request, solve(request, start, values, block))
 
 
 def _outbreak(request: Request, block: Block) -> dict[str, np.ndarray]:
     system, program = request.system, request.system.problem.program
     law, last = system.law(block.lanes), max([0.0, *system.problem.sweep.switches])
-    run = precise_run(request, law)
+    run = precise_run(request, law, len(block.points))
     for span in spans_of(system.problem.sweep, np.array([last])):
         run.advance(system.values(block.lanes, span.start), span, span.end, last)
     found = _arrays(request, run_to_rest(run, system.values(block.lanes, last), request.tolerance))

@@ -24,10 +24,10 @@ class Rest(NamedTuple):
     converged: np.ndarray
 
 
-def precise_run(request: Request, law: np.ndarray) -> Run:
+def precise_run(request: Request, law: np.ndarray, used: int) -> Run:
     """A run whose own noise stays below the tolerance by which rest is judged."""
     finer = replace(request, tolerance=max(request.tolerance / 20, 1e-15))
-    return Run(finer, law, np.empty(0))
+    return Run(finer, law, used, np.empty(0))
 
 
 def run_to_rest(run: Run, values: Values, tolerance: float, skipped: Any = False) -> Rest:
@@ -53,8 +53,10 @@ def run_to_rest(run: Run, values: Values, tolerance: float, skipped: Any = False
         level, earlier = state[0].max(axis=1), before[0].max(axis=1)
         growing = (level > earlier * (1 + tolerance))[seeds].any(axis=0)
         settled = 2 * change <= tolerance * np.minimum(1, slowest * (end - since))
-        resting = settled & ~growing & ~done & (run.at.time >= end)
         level, earlier = level[infected].sum(axis=0), earlier[infected].sum(axis=0)
+        # At the threshold, a trace changes little in any window, but lasts long enough to matter.
+        lingering = (level <= 10 * tolerance) & (level > 0.8 * earlier) & (change > 0)
+        resting = settled & ~growing & ~lingering & ~done & (run.at.time >= end)
         extinct |= resting & (level <= tolerance) & (level < earlier * (1 - tolerance))
         residual = np.where(done | (run.at.time == since), residual, change)
         done, elapsed = done | resting, elapsed * _WINDOW

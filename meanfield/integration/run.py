@@ -34,14 +34,15 @@ class Request:
 
 
 class Run:
-    """Starts at time 0 from ``law``, and records at ``times``."""
+    """Starts at time 0 from ``law``, and records at ``times``. Lanes beyond ``used`` are spare."""
 
-    def __init__(self, request: Request, law: np.ndarray, times: np.ndarray) -> None:
+    def __init__(self, request: Request, law: np.ndarray, used: int, times: np.ndarray) -> None:
         self.request, self._width = request, law.shape[-1]
         system, self._detailed = request.system, request.detailed and len(times) > 0
         state, first = _begin(system.equations, system.structure, law, self._detailed)
         zeros = np.zeros(self._width)
-        self.at = Position(state, zeros, zeros, zeros.astype(np.int64))
+        spare = np.arange(self._width) >= used
+        self.at = Position(state, zeros, zeros, spare * request.max_steps)
         self._stiff = np.zeros(self._width, bool)
         program, replicas = system.problem.program, system.problem.population.n_replicas
         infectious = np.isin(np.arange(program.size), program.infectious) / replicas
@@ -73,7 +74,7 @@ class Run:
             taken = Steps(*(np.asarray(each)[: int(count)] for each in steps))
             self.recorder.take(taken, np.arange(self._width))
             made += self._count
-            slow = (self.at.time < end) & (horizon - self.at.time > _TOO_MANY * self.at.step)
+            slow = (self.at.time < stops) & (horizon - self.at.time > _TOO_MANY * self.at.step)
             if made % _LOOK_EVERY == 0 and (slow & ~self._stiff).any():
                 fastest = np.asarray(fastest_mode(system.equations, field, self.at))
                 self._stiff |= slow & (fastest * self.at.step > 1)

@@ -47,7 +47,7 @@ def implicit_steps(
 
     def jacobian(time: float, scaled: np.ndarray) -> Any:
         arguments = (equations, shapes, field, float(time), scaled * unit)
-        if len(flat) <= _MOST_FOR_DENSE or isinstance(equations, Pairwise):
+        if _is_dense(equations, shapes):
             return np.asarray(flat_jacobian(*arguments)) * unit / unit[:, None]
         local = _local_jacobian(np.asarray(_local_rates(*arguments)))
         return sp.csc_matrix(sp.diags_array(1 / unit) @ local @ sp.diags_array(unit))
@@ -70,6 +70,10 @@ def implicit_steps(
         step = max(step, solver.step_size) if solver.t == end else solver.step_size
         time, flat, attempts = solver.t, np.maximum(solver.y * unit, 0), attempts + STEP_COST
     return Position(_unflattened(shapes, flat), time, step, attempts)
+
+
+def _is_dense(equations: Equations, shapes: Shapes) -> bool:
+    return isinstance(equations, Pairwise) or np.prod(shapes[0]).item() <= _MOST_FOR_DENSE
 
 
 def _unflattened(shapes: Shapes, flat: Any) -> State:
@@ -99,7 +103,14 @@ def _observed(
 ) -> tuple[jax.Array, jax.Array]:
     """The outputs along a path, and the scales at its end."""
     seen = jax.vmap(lambda y: outputs(field.structure, _unflattened(shapes, y), detailed))(path)
-    sizes = scales(equations, _unflattened(shapes, path[-1]))
+    state, program = _unflattened(shapes, path[-1]), equations.program
+    sizes = list(scales(equations, state))
+    strains = [each for each in program.signals if each[0] in program.infected]
+    if len(strains) == 1 and not _is_dense(equations, shapes):
+        # A fleeting state trails its neighbours by one Newton iteration. Measured against its own
+        # tiny size, that would look like divergence.
+        infected = equations.involving(program.infected)[0][:, None, None]
+        sizes[0] += 0.3 * infected * jnp.max(infected * state[0])
     return seen, jnp.concatenate([part.ravel() for part in sizes])
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from epifield.errors import ConvergenceError
 from epifield.models.program import Values
+from epifield.problems.blocks import Block
 from meanfield.closures.system import System
 from meanfield.endemic import endemic_state, final_state
 from meanfield.integration.run import Request
@@ -25,7 +26,9 @@ def settled_background(system: System, values: Values) -> tuple[np.ndarray, ...]
     solve = endemic_state if system.sites.returns_to_start(values).all() else final_state
     with jax.enable_x64(True):
         placed = system.layout.place_values(values)
-        rest = solve(Request(system, 1e-11, 200_000), background_law(system), placed, 1)
+        rest = solve(
+            Request(system, 1e-11, 200_000), background_law(system), placed, Block((0,), 1)
+        )
     if not rest.converged.all():
         raise ConvergenceError("The disease-free background does not settle, so has no threshold.")
     return rest.state
