@@ -33,7 +33,10 @@ TALLY = _record(
     infected="i8",
     infectious="i8",
     misses="i8",
+    aside="i8",  # the attempts left of the rehearsal, or -1 if the run has never died
+    lag="f8",  # the time that the rehearsal took
     stored="i8",
+    store_at="f8",
     deaths="i8",
     events="i8",
     attempts="i8",
@@ -44,14 +47,10 @@ _BUDGET = 2**19  # attempts in one call, so that Ctrl-C is heard
 _STRIDE = 512
 
 # Nothing here allocates, and counting references to shared arrays would make threads contend.
-_compiled = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
-_inlined = njit(
-    error_model="numpy",
-    _nrt=False,
-    forceinline=True,
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-)
+_LEAN: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
+_compiled = njit(cache=True, nogil=True, **_LEAN)
+_inlined = njit(**_LEAN, **_INNER)
 
 
 class Tables(NamedTuple):
@@ -89,11 +88,15 @@ class Run(NamedTuple):
 
 
 class Restarts(NamedTuple):
-    """How a run that dies goes on."""
+    """How a run that dies goes on.
+
+    A short past is a poor sample to restart from, so at its first death a run rehearses: it goes
+    on for a number of attempts with the clock stopped. Runs that never die pay nothing.
+    """
 
     since: float
-    gap: float  # the time between stored states
-    warm_until: float
+    burn_in: float
+    rehearsal: int
     sparks: np.ndarray
 
 
@@ -108,7 +111,8 @@ def prepare(tables: Tables, batch: Run, now: float) -> None:
             for pool in range(len(tables.pools)):
                 if tables.holds[state, pool]:
                     _add(tables, run, site, pool)
-        _schedule(tables, run, now)
+        _add_up(tables, run)
+        run.tally.due = now + _wait(run)
 
 
 @_compiled
@@ -136,15 +140,19 @@ def advance(
                 run.tally.events += 1
                 run.tally.misses = 0
                 if len(run.past):
-                    _remember(run, int((now - restarts.since) / restarts.gap))
+                    _remember(run, now - restarts.since + run.tally.lag, restarts.burn_in / 4)
                 _move(tables, run, site, target, now - since)
                 if len(run.past) and run.tally.infected == 0:
-                    spark = restarts.sparks[index] if now < restarts.warm_until else -1
-                    _restart(tables, run, spark, now - since)
+                    _restart(tables, run, _spark(run, restarts, index, now), now - since)
                     budget -= len(run.state) // _STRIDE
             if run.tally.total < 0:
                 _add_up(tables, run)
-            run.tally.due = now + _wait(run)
+            wait = _wait(run)
+            if run.tally.aside > 0 and wait < math.inf:
+                run.tally.aside -= 1
+                run.tally.lag += wait
+            else:
+                run.tally.due = now + wait
         for replica in range(run.counts.shape[0]):
             for state in range(run.counts.shape[1]):
                 counts[index, look, replica, state] = run.counts[replica, state]
@@ -173,12 +181,6 @@ def _one(b: Run, i: int) -> Run:
 def _wait(run: Run) -> float:
     total = run.tally.total
     return -math.log(1 - uniform(run.generator)) / total if total > 0 else math.inf
-
-
-@_inlined
-def _schedule(tables: Tables, run: Run, now: float) -> None:
-    _add_up(tables, run)
-    run.tally.due = now + _wait(run)
 
 
 @_inlined
@@ -319,25 +321,43 @@ def _count(tables: Tables, run: Run, site: int, state: int, change: int, elapsed
 
 
 @_inlined
-def _remember(run: Run, latest: int) -> None:
-    """Store the state for each tick up to ``latest``. It has not changed since the last event."""
-    for tick in range(max(run.tally.stored, latest + 1 - len(run.past)), latest + 1):
-        slot = run.past[tick % len(run.past)]
-        for site in range(len(slot)):
-            slot[site] = run.state[site]
-    run.tally.stored = latest + 1
+def _remember(run: Run, age: float, unit: float) -> None:
+    """Store the state, unchanged since the last event, for each tick up to ``age``.
+
+    Ticks grow geometrically, so that the ring always spans the last eighth of the run's life.
+    """
+    if age >= run.tally.store_at:
+        step = math.log(8 / 7) / len(run.past)
+        ticks = 1 + int(min(math.log1p(age / unit), 700.0) / step)
+        for tick in range(max(run.tally.stored, ticks - len(run.past)), ticks):
+            slot = run.past[tick % len(run.past)]
+            for site in range(len(slot)):
+                slot[site] = run.state[site]
+        run.tally.stored, run.tally.store_at = ticks, unit * math.expm1(ticks * step)
+
+
+@_inlined
+def _spark(run: Run, restarts: Restarts, index: int, now: float) -> int:
+    """Record a death. Returns the site to seed, or -1 if the past is ripe to restart from."""
+    run.tally.deaths += run.tally.aside <= 0
+    if run.tally.aside < 0:
+        run.tally.aside = restarts.rehearsal
+    # A restart takes as long as some attempts do, and the rehearsal is charged for them.
+    run.tally.aside = max(0, run.tally.aside - 4 - len(run.state) // _STRIDE)
+    if run.tally.aside > 0:
+        early = 4 * run.tally.aside > 3 * restarts.rehearsal
+    else:
+        early = now - restarts.since < restarts.burn_in / 4
+    return restarts.sparks[index] if early else -1
 
 
 @_inlined
 def _restart(tables: Tables, run: Run, spark: int, elapsed: float) -> None:
-    run.tally.deaths += 1
     if spark >= 0:
         _move(tables, run, spark, tables.seed, elapsed)
         return
-    # Only the last quarter of a run's life is recalled, so that its start is soon forgotten.
-    latest = run.tally.stored - 1
-    age = 1 + int(uniform(run.generator) * min(latest // 4, len(run.past) - 1))
-    earlier = run.past[max(latest - age, 0) % len(run.past)]
+    back = int(uniform(run.generator) * min(run.tally.stored, len(run.past)))
+    earlier = run.past[(run.tally.stored - 1 - back) % len(run.past)]
     for first in range(0, len(earlier), _STRIDE):
         # Below the threshold few sites differ, and this search for them is vectorised.
         then, now, differ = earlier[first : first + _STRIDE], run.state[first:], False

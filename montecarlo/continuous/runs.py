@@ -56,7 +56,7 @@ def batches(
 
 def usual_burn_in(problem: Problem, slowest: float) -> float:
     """32 to 64 of the slowest change's waiting times, and more on small networks."""
-    for_size = np.clip(math.floor(math.log2(5000 / problem.population.n_sites)), 0, 5)
+    for_size = np.clip(math.floor(math.log2(5000 / problem.population.n_sites)), 0, 3)
     for_rate = math.ceil(-math.log2(slowest or _slowest_contact(problem)))
     return 2.0 ** min(5 + int(for_size) + for_rate, 1000)
 
@@ -68,7 +68,7 @@ class EventRuns:
         ((self._point, runs),) = batch.segments
         self._problem, self._time = problem, 0.0
         self._membership = problem.program.membership.astype(np.int64)
-        self._restarts = Restarts(0.0, 1.0, 0.0, np.zeros(len(runs), np.int64))
+        self._restarts = Restarts(0.0, 1.0, 0, np.zeros(len(runs), np.int64))
         sequence = np.random.SeedSequence(seed, spawn_key=(self._point, _EVENT_STREAM))
         seeder = np.random.PCG64DXSM(sequence).advance(4 * runs.start)
         self._begin_piece(
@@ -113,10 +113,12 @@ class EventRuns:
         runs, now = self._runs, self._time
         slots = _slots(runs.state.shape[1])
         sparks = np.array(sparks, np.int64)
-        self._restarts = Restarts(now, burn_in / (3 * slots), now + burn_in / 4, sparks)
+        rehearsal = int(np.clip(256 * runs.state.shape[1], 2**15, 2**18))
+        self._restarts = Restarts(now, float(burn_in), rehearsal, sparks)
         dead = runs.tally["infected"] == 0
         runs.state[dead, sparks[dead]] = self._problem.program.seed
         runs.tally["deaths"] += dead
+        runs.tally["aside"] = np.where(dead, rehearsal, -1)
         past = np.zeros((len(sparks), slots, runs.state.shape[1]), np.uint8)
         self._begin_piece(runs.tally, runs.generator, runs.state, past)
 

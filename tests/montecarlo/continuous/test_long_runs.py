@@ -58,3 +58,14 @@ def test_the_pair_closure_follows_sir_on_a_configuration_network():
     theory = meanfield.evolve(model, network, closure="pair", **options)
     assert simulated["fraction"].sel(state="R")[-1] > 0.5
     assert abs(simulated["fraction"] - theory["fraction"]).max() < 0.005
+
+
+def test_a_short_past_does_not_bias_restarts_near_the_threshold():
+    size, infected = 100, np.arange(1, 101.0)
+    rises = 0.009 * infected * (size - infected)
+    generator = np.diag(rises[:-1], 1) + np.diag(infected[1:], -1) - np.diag(rises + infected)
+    values, vectors = np.linalg.eig(generator.T)
+    law = vectors[:, values.real.argmax()].real
+    result = stationary(ef.sis(0.009, 1), 1 - np.eye(size), burn_in=16, duration=100)
+    expected = law @ infected / law.sum() / size
+    assert abs(result["prevalence"] - expected) < 4 * result["prevalence_sem"] < 0.1 * expected
