@@ -4,6 +4,7 @@ epifield immunize contacts.csv --beta 0.05 --mu 1 --coverage 0.02,0.15
 epifield immunize contacts.csv --model sis --beta 0.05 --mu 0.5 --method markov
 
 The model is SIR unless --model says otherwise. chosen.csv lists whom to immunise.
+Add optimised to --strategies for a plan found by gradient descent at each coverage.
 """
 
 from __future__ import annotations
@@ -47,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from comparisons.cli.optimised import with_optimised
     from comparisons.spreading.immunization import immunization
 
     model, coverage = model_from(args), numbers("--coverage", args.coverage)
@@ -54,8 +56,9 @@ def run(args: argparse.Namespace) -> None:
     network = network_from(args)
     print(f"Model: {repr(model)[len('<Model ') : -1]}")
     strategies = rankings_from(args.strategies, args.scores, network)
+    study = with_optimised if strategies.get("optimised") == "optimised" else immunization
     with working(args, output) as work:
-        result = immunization(
+        result = study(
             model,
             network,
             strategies=strategies,

@@ -99,7 +99,7 @@ def _refuse(growth: Growth, primals: Any, tangents: Any) -> Any:
 
 
 def _leading(apply: Callable[[Any], Any], start: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """The unit eigenvector of the rightmost eigenvalue by restarted Arnoldi, and if it was found."""
+    """The rightmost eigenvalue's unit vector by restarted Arnoldi, and whether it was found."""
     size = min(_BASIS, start.size)
 
     def extend(index: jax.Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:

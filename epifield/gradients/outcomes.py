@@ -70,7 +70,7 @@ def course(
 ) -> Outcome:
     """A time course."""
     solved = _opaque(equations).course(parameters, seeds, times, per_node)
-    return _outcome(equations, parameters, solved, is_law(seeds))
+    return _outcome(equations, parameters, seeds, solved, True)
 
 
 @partial(jax.jit, static_argnames=("vital", "per_node"))
@@ -83,7 +83,7 @@ def long_run(
 ) -> Outcome:
     """A stationary state: endemic while the rates ``vital`` are above 0, or final for None."""
     solved = _opaque(equations).long_run(parameters, seeds, vital is not None, per_node)
-    return _outcome(equations, parameters, solved, is_law(seeds) & _positive(vital, parameters))
+    return _outcome(equations, parameters, seeds, solved, _positive(vital, parameters))
 
 
 @partial(jax.jit, static_argnames=("vital", "relative"))
@@ -101,7 +101,7 @@ def threshold(
     background, support, settled = equations.background(quiet, seeds, vital is not None)
     found = critical_beta(_growth, (equations, parameters.changed(beta=unit), background), support)
     valid = within_bounds(equations.program, quiet, equations.discrete) & jnp.all(unit >= 0)
-    return found * jnp.where(valid & settled, 1, jnp.nan)
+    return found + _spoil(jnp.where(valid & settled, 0.0, jnp.nan), parameters.arrays)
 
 
 def _growth(constants: Any, beta: jax.Array, infection: jax.Array) -> jax.Array:
@@ -118,7 +118,9 @@ def _positive(rates: tuple[Expression, ...] | None, parameters: Parameters) -> j
     return jnp.array([jnp.all(rate(parameters.at()) > 0) for rate in rates or ()], bool).all()
 
 
-def _outcome(equations: Equations, parameters: Parameters, solved: Solved, valid: Any) -> Outcome:
+def _outcome(
+    equations: Equations, parameters: Parameters, seeds: Seeds, solved: Solved, valid: Any
+) -> Outcome:
     program, (n_replicas, n_nodes) = equations.program, parameters.shape
     layers = (n_replicas,) if n_replicas > 1 else ()
     leading = solved.shares.shape[:-2]
@@ -131,8 +133,19 @@ def _outcome(equations: Equations, parameters: Parameters, solved: Solved, valid
     if solved.law is not None:
         named = solved.law @ program.membership
         found["probability"] = named.reshape(*leading, *layers, n_nodes, -1)
-    converged = valid & solved.converged & jnp.isfinite(solved.shares).all()
+    converged = valid & is_law(seeds) & solved.converged & jnp.isfinite(solved.shares).all()
     converged &= within_bounds(program, parameters, equations.discrete)
-    # A product, unlike a choice, spoils the gradient too.
-    status = jnp.where(converged, 1, jnp.nan)
-    return {name: array * status for name, array in found.items()} | {"converged": converged}
+    spoil = _spoil(jnp.where(converged, 0.0, jnp.nan), (parameters.arrays, seeds.law))
+    return {name: array + spoil for name, array in found.items()} | {"converged": converged}
+
+
+@jax.custom_jvp
+def _spoil(status: jax.Array, inputs: Any) -> jax.Array:
+    """``status``, 0 or NaN, which is also its slope in every input: no gradient can miss it."""
+    return status
+
+
+@_spoil.defjvp
+def _spoiled_slope(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
+    status = lax.stop_gradient(primals[0])
+    return _spoil(*primals), status * sum(map(jnp.sum, jax.tree.leaves(tangents[1])))

@@ -17,11 +17,8 @@ from epifield.models.transitions import Threshold, Timed, formula_of
 from epifield.problems.problem import Problem
 
 AXES = ("time", "layer", "node")
-
-
-def static() -> Any:
-    """A field of a registered dataclass that is part of the compiled program, not an array."""
-    return field(metadata={"static": True})
+# Marks a field of a registered dataclass as part of the compiled program, and not an array.
+STATIC = {"static": True}
 
 
 @jax.tree_util.register_dataclass
@@ -39,9 +36,9 @@ class Parameters:
 
     arrays: dict[str, Any]
     starts: dict[str, Any]
-    functions: tuple[tuple[str, Callable[[Any], Any]], ...] = static()
-    layered: tuple[str, ...] = static()
-    shape: tuple[int, int] = static()
+    functions: tuple[tuple[str, Callable[[Any], Any]], ...] = field(metadata=STATIC)
+    layered: tuple[str, ...] = field(metadata=STATIC)
+    shape: tuple[int, int] = field(metadata=STATIC)
 
     @property
     def constant(self) -> bool:
@@ -52,12 +49,13 @@ class Parameters:
         """These parameters with other values for some."""
         return replace(self, arrays=self.arrays | arrays)
 
-    def at(self, time: Any = 0) -> dict[str, Any]:
-        """The values as `Sweep.values` gives them: (sites or 1, 1)."""
-        found = {name: jnp.full((1, 1), function(time), float) for name, function in self.functions}
+    def at(self, time: Any = 0.0, within: Any = None) -> dict[str, Any]:
+        """The values as (sites or 1, 1). Pieces are read at ``within``, to keep off their edges."""
+        within = time if within is None else within
+        found = {name: _called(name, function, time) for name, function in self.functions}
         for name, pieces in self.arrays.items():
             if name in self.starts:
-                now = jnp.asarray(pieces)[jnp.sum(self.starts[name][1:] <= time)]
+                now = jnp.asarray(pieces)[jnp.sum(self.starts[name][1:] <= within)]
             else:
                 now = pieces[0]
             if name in self.layered:
@@ -158,6 +156,17 @@ def within_bounds(program: Program, parameters: Parameters, discrete: bool) -> j
     if not parameters.starts:
         return valid_at(0.0)
     return jax.lax.map(valid_at, jnp.concatenate(list(parameters.starts.values()))).all()
+
+
+def _called(name: str, function: Callable[[Any], Any], time: Any) -> jax.Array:
+    try:
+        value = jnp.full((1, 1), function(time), float)
+    except TypeError:
+        raise InputError(
+            f"For gradients in continuous time, write the function {name} with jax.numpy and no "
+            "`if`, or give its steps with ef.piecewise."
+        ) from None
+    return jnp.where(value >= 0, value, jnp.nan)
 
 
 def _along_axes(problem: Problem, name: str, value: Any, shape: tuple[int, ...]) -> Any:

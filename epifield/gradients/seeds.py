@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import xarray as xr
 
 from epifield.equilibria.from_above import signals_from_above
 from epifield.errors import InputError
 from epifield.gradients.parameters import as_numbers
-from epifield.models.program import Exposure
-from epifield.problems.initial import as_start
+from epifield.models.program import Exposure, Program
+from epifield.problems.initial import as_start, swept_part
+from epifield.problems.population import Population
 from epifield.problems.problem import Problem
 from epifield.problems.starts import Seeded
+
+# Gives ``top`` and ``live`` from the support of a law, for a closure with sites of its own.
+Outline = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 class Seeds(NamedTuple):
@@ -34,15 +39,17 @@ class Seeds(NamedTuple):
     live: Any
 
 
-def as_seeds(problem: Problem, initial: Any) -> Seeds:
+def as_seeds(problem: Problem, initial: Any, outline: Outline | None = None) -> Seeds:
     """The seeds for anything that ``initial=`` takes, or for arrays of probabilities."""
     model, program, population = problem.model, problem.program, problem.population
+    if (swept := swept_part(initial)) is not None and set(swept.dims) - {"layer", "node"}:
+        raise InputError("The earlier result is a sweep. Select one point of it.")
     if initial is None:
         initial = 1.0
     if _is_array(initial):
         initial = {model._seed_states[model._disease]: initial}
     arrays = {}
-    if isinstance(initial, dict):
+    if isinstance(initial, Mapping) and not isinstance(initial, xr.Dataset):
         arrays = {s: _shares(problem, s, who) for s, who in initial.items() if _is_array(who)}
     if not arrays:
         law = support = as_start(problem, initial).law([0])
@@ -58,6 +65,14 @@ def as_seeds(problem: Problem, initial: Any) -> Seeds:
             raise InputError(
                 "A node's initial probabilities must be 0 or more, and at most 1 in all."
             )
+    if outline is not None:
+        return Seeds(law, *outline(support))
+    top = signals_from_above(program, population, support)
+    return Seeds(law, top, live_sites(program, population, support))
+
+
+def live_sites(program: Program, population: Population, support: np.ndarray) -> np.ndarray:
+    """As (sites, 1), where the disease can get to from a law that is above 0 on ``support``."""
     infected = set(program.infected)
     from_outside = any(
         not (isinstance(move.chance, Exposure) and _only_by(infected, move.chance))
@@ -65,8 +80,13 @@ def as_seeds(problem: Problem, initial: Any) -> Seeds:
         if source not in infected and move.target in infected
     )
     seeded = support[list(infected), :, 0].any(axis=0) | from_outside
-    live = population.downstream(seeded, range(len(population.routes)))
-    return Seeds(law, signals_from_above(program, population, support), live[:, None])
+    return population.downstream(seeded, range(len(population.routes)))[:, None]
+
+
+def probe_of(program: Program, live: Any) -> Any:
+    """A change of law that seeds every ``live`` site, as (joint states, rows, 1)."""
+    signs = np.eye(program.size)[program.seed] - np.eye(program.size)[program.background]
+    return signs[:, None, None] * live
 
 
 def is_law(seeds: Seeds) -> jax.Array:

@@ -15,7 +15,7 @@ from epifield.errors import InputError, whole_number
 from epifield.gradients import outcomes
 from epifield.gradients.outcomes import Equations, Outcome
 from epifield.gradients.parameters import Parameters, adjustable, as_parameters
-from epifield.gradients.seeds import Seeds, as_seeds
+from epifield.gradients.seeds import Outline, Seeds, as_seeds
 from epifield.models.expressions import Expression
 from epifield.models.program import Exposure, Rate
 from epifield.problems import bounds
@@ -40,13 +40,15 @@ class Differentiable:
         states: The names along the last axis of ``fraction`` and ``probability``.
     """
 
-    def __init__(self, _problem: Problem, _equations: Equations) -> None:
+    def __init__(
+        self, _problem: Problem, _equations: Equations, _outline: Outline | None = None
+    ) -> None:
         if _problem.sweep.dims:
             raise InputError(
                 f"The model sweeps {', '.join(_problem.sweep.dims)}. Give it single values, and "
                 "sweep with jax.vmap."
             )
-        self._problem, self._equations = _problem, _equations
+        self._problem, self._equations, self._outline = _problem, _equations, _outline
         self.parameters = adjustable(_problem)
         self.states = _problem.program.states
 
@@ -96,12 +98,11 @@ class Differentiable:
             )
         values = self._checked(parameters)
         _require_threshold(problem)
-        routes = problem.population.routes
-        if len(routes) == 1 and isinstance(routes[0], Links) and _acyclic(problem, routes[0]):
+        if self._outline is None and _acyclic(problem):
             return jnp.array(jnp.inf)
         background = {name: 1.0 for name, _ in program.joint_states[program.background]}
         relative = values.arrays["beta"].size > 1 or problem.sweep.by_site("beta")
-        seeds, vital = as_seeds(problem, background), self._vital(values)
+        seeds, vital = self._seeds(background), self._vital(values)
         return outcomes.threshold(self._equations, values, seeds, vital, relative)
 
     def _course(
@@ -122,7 +123,7 @@ class Differentiable:
             values = _tabulated(problem, values, times)
         else:
             times = checked_times(times)
-        return self._equations, values, as_seeds(problem, initial), times
+        return self._equations, values, self._seeds(initial), times
 
     def _long_run(
         self, given: Mapping[str, Any] | None, initial: Any
@@ -137,7 +138,10 @@ class Differentiable:
                 f"In {problem.model.name} with these values some change is for good, so the long "
                 "run depends on the start. Give one, for example initial=0.01."
             )
-        return self._equations, values, as_seeds(problem, initial), vital
+        return self._equations, values, self._seeds(initial), vital
+
+    def _seeds(self, initial: Any) -> Seeds:
+        return as_seeds(self._problem, initial, self._outline)
 
     def _checked(self, given: Mapping[str, Any] | None) -> Parameters:
         if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
@@ -185,20 +189,23 @@ def _tabulated(problem: Problem, values: Parameters, times: np.ndarray) -> Param
     return replace(values.changed(**tables), starts=starts, functions=())
 
 
-def _acyclic(problem: Problem, route: Links) -> bool:
-    directed = any(layer.directed for layer in problem.population.layers)
-    return not len(route.senders) or (directed and route.radius == 0)
+def _acyclic(problem: Problem) -> bool:
+    """Whether the only route has no cycle, so that rounding alone would make its eigenvalue."""
+    routes = problem.population.routes
+    if len(routes) != 1 or not isinstance(routes[0], Links):
+        return False
+    return any(layer.directed for layer in problem.population.layers) and routes[0].radius == 0
 
 
 def _require_threshold(problem: Problem) -> None:
     program, exposures = problem.program, infecting(problem.program)
     for source, move in program.moves():
         chance = move.chance
-        if isinstance(chance, Rate) and source not in program.infected:
-            if move.target in program.infected and source == program.background:
-                raise InputError(
-                    "This model infects nodes with no infected neighbour: it has no threshold."
-                )
+        infects = source == program.background and move.target in program.infected
+        if infects and isinstance(chance, Rate):
+            raise InputError(
+                "This model infects nodes with no infected neighbour: it has no threshold."
+            )
         formulas = [c.rate for c in chance.channels] if isinstance(chance, Exposure) else []
         formulas += [chance.formula] if isinstance(chance, Rate) else []
         elsewhere = chance not in exposures and any("beta" in each.names for each in formulas)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
@@ -13,10 +13,10 @@ from jax import lax
 from epifield.equilibria.next_generation import still_background
 from epifield.gradients.implicit import fixed_point
 from epifield.gradients.outcomes import Solved
-from epifield.gradients.parameters import Parameters, static
+from epifield.gradients.parameters import STATIC, Parameters
 from epifield.gradients.resting import at_rest
 from epifield.gradients.rows import Rows, rows_of
-from epifield.gradients.seeds import Seeds
+from epifield.gradients.seeds import Seeds, probe_of
 from epifield.kernel.influence import chances, signals_of
 from epifield.models.program import Exposure, Influence, Program, Values, push, step_matrix
 from epifield.problems.problem import Problem
@@ -33,7 +33,7 @@ class NodeEquations:
 
     rows: Rows
     tolerance: Any
-    program: Program = static()
+    program: Program = field(metadata=STATIC)
     discrete = True
 
     @classmethod
@@ -99,8 +99,7 @@ class NodeEquations:
             law = _law_at(constants, signals)
             return law, found & _stable(*lax.stop_gradient((self, values, law)))
         live = rows.place(seeds.live)
-        signs = np.eye(program.size)[program.seed] - np.eye(program.size)[program.background]
-        probe = tuple(sign * live for sign in signs)
+        probe = tuple(probe_of(program, live))
         law, rested = at_rest(_step, (self, values, live), tuple(start), probe, self.tolerance)
         return law, rested > 0
 

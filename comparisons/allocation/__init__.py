@@ -1,0 +1,1 @@
+"""Choosing whom to vaccinate by the gradient of the Markov equations."""
