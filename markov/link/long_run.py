@@ -8,11 +8,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from epifield.equilibria.from_above import signals_from_above
 from epifield.equilibria.krylov import lane_max
-from epifield.equilibria.newton import Descent, descend, newton_step
 from epifield.equilibria.subcritical import subcritical_points
 from epifield.execution import Job
 from epifield.kernel.compilation import compiled
@@ -23,14 +21,15 @@ from epifield.results.datasets import Variables, fractions, probabilities
 from markov.closures import Request
 from markov.forward import Rest, one_round, run_to_rest
 from markov.link.course import initial_state, notify_of_lost_links
-from markov.link.equations import State, independent_state, step
+from markov.link.ends import listeners
+from markov.link.equations import State, step
+from markov.link.fixed_point import fixed_point
 from markov.link.pairs import Arcs, bytes_per_lane, pairs_of, require_treatable
-from markov.link.response import response, settled_state, unknowns_of
+from markov.link.response import settled_state
 from markov.node.course import placed_law
 from markov.stability import attracts
 
 _MOST_STATES_FOR_NEWTON = 5  # the work of a link's balance grows with the sixth power
-_PLAIN_STEPS = 6  # before Newton's method, to make the unknowns agree with each other
 
 
 def stationary(request: Request, job: Job) -> Variables:
@@ -71,7 +70,8 @@ def _suits_newton(program: Program) -> bool:
     exposures = [each for each in program.influences if isinstance(each, Exposure)]
     smooth = len(exposures) == len(program.influences)
     one_disease = len(exposures) == 1 or len(program.signals) == 1
-    return smooth and one_disease and program.size <= _MOST_STATES_FOR_NEWTON
+    small = program.size <= _MOST_STATES_FOR_NEWTON
+    return smooth and one_disease and small and program.background in listeners(program)
 
 
 def _long_run(shared: tuple[Request, bool], block: Block) -> dict[str, np.ndarray]:
@@ -102,8 +102,7 @@ def _endemic(request: Request, block: Block, values: Values) -> Rest:
     """The stable state above the start. The state is the law of the sites alone."""
     problem, program = request.problem, request.problem.program
     pairs = pairs_of(problem.population)
-    unknowns = _above(program, pairs.arcs, _highest_law(problem, block), values)
-    at = descend(partial(_newton, program, pairs.arcs, values, request.tolerance), unknowns)
+    at = fixed_point(program, pairs.arcs, _highest_law(problem, block), values, request.tolerance)
     state, plainly_stable = _state_at(program, pairs.arcs, at.point, values)
     found, stable = np.asarray(at.converged), np.asarray(plainly_stable)
     if not stable.all():
@@ -135,19 +134,6 @@ def _highest_law(problem: Problem, block: Block) -> tuple[jax.Array, ...]:
     # Every listener needs some weight, or there is nothing to condition on.
     law[program.background] += 1 - law.sum(axis=0)
     return placed_law(problem, law, block.width)
-
-
-@compiled("program")
-def _above(program: Program, arcs: Arcs, sites: Any, values: Values) -> jax.Array:
-    unknowns = unknowns_of(program, independent_state(arcs, sites).links)
-    return lax.fori_loop(0, _PLAIN_STEPS, lambda _, y: response(program, arcs, y, values), unknowns)
-
-
-@compiled("program")
-def _newton(program: Program, arcs: Arcs, values: Values, tolerance: float, at: Descent) -> Descent:
-    return newton_step(
-        lambda unknowns: response(program, arcs, unknowns, values, sloped=True), at, tolerance
-    )
 
 
 @compiled("program")

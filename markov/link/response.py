@@ -56,6 +56,12 @@ def response(
     return image + change.reshape(image.shape)
 
 
+def exposures(program: Program, arcs: Arcs, unknowns: jax.Array, values: Values) -> jax.Array:
+    """The chances of transmission to each site in the background state, as (any, rows, lanes)."""
+    by_site = outside_of(program, arcs, _heard(program, unknowns), values).sites
+    return jnp.stack([each for (a, _), each in by_site.items() if a == program.background])
+
+
 def settled_state(
     program: Program, arcs: Arcs, unknowns: jax.Array, values: Values
 ) -> tuple[State, Matrix]:

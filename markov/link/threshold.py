@@ -70,7 +70,7 @@ class _Reproduction:
 
     def __call__(self, beta: float) -> float:
         program, pairs = self._problem.program, pairs_of(self._problem.population)
-        values, last, agreed = with_beta(self._problem, self._values, beta), np.inf, 0
+        values, roots = with_beta(self._problem, self._values, beta), [np.inf]
         if beta <= _TINY_BETA:
             self._heard = {}
         for _ in range(_MOST_ROUNDS):
@@ -82,10 +82,10 @@ class _Reproduction:
             # The leading vector says nothing of places far from its peak, which may overtake it.
             self._heard = generation.heard_under(np.maximum(self._leading, 1e-10 * self._broad))
             # Far from the threshold, a rough value is enough to steer the search.
-            agreed = agreed + 1 if abs(root - last) <= max(_PRECISION, 0.01 * abs(root - 1)) else 0
-            if agreed or root > 1e3:
+            settled = abs(root - roots[-1]) <= max(_PRECISION, 0.01 * abs(root - 1))
+            roots.append(root)
+            if settled or (len(roots) > 6 and min(roots[-6:]) > 1.5):
                 return root
-            last = root
         raise ConvergenceError(f"The link closure's growth rate did not settle at beta = {beta:g}.")
 
     def _root(self, generation: Generation) -> float:
