@@ -5,6 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numba import njit
 
+# In place of the time at which the search entered a node. No arc to a closed node lowers a minimum.
+_NEW, _CLOSED = -1, 2**31 - 1
+
 
 @njit(cache=True, nogil=True)
 def reach_counts(starts: np.ndarray, heads: np.ndarray, immune: np.ndarray) -> np.ndarray:
@@ -71,36 +74,48 @@ def _strong_components(
     Arcs lead only to components with lower numbers.
     """
     n = len(starts) - 1
-    component, entered = np.full(n, -1, np.int32), np.full(n, -1, np.int32)
+    component, entered = np.empty(n, np.int32), np.empty(n, np.int32)
     lowest, path, waiting = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.int32)
-    members, bounds, cursor = np.empty(n, np.int32), np.zeros(n + 1, np.int64), starts.copy()
+    members, bounds, cursor = (
+        np.empty(n, np.int32),
+        np.zeros(n + 1, np.int64),
+        np.empty(n, np.int64),
+    )
+    for node in range(n):
+        entered[node] = _CLOSED if immune[node] else _NEW
     clock = n_waiting = count = placed = 0
     for root in range(n):
-        path[0], depth = root, 0 if entered[root] < 0 else -1
-        while depth >= 0:
-            node = path[depth]
-            if entered[node] < 0:
-                entered[node], lowest[node], waiting[n_waiting] = clock, clock, node
+        if entered[root] != _NEW:
+            continue
+        node, depth, arc, low = root, 0, starts[root], clock
+        while True:
+            if entered[node] == _NEW:
+                entered[node], waiting[n_waiting] = clock, node
                 clock, n_waiting = clock + 1, n_waiting + 1
-            if cursor[node] < starts[node + 1]:
-                other = heads[cursor[node]]
-                cursor[node] += 1
-                if immune[other]:
-                    continue
-                if entered[other] < 0:
-                    depth += 1
-                    path[depth] = other
-                elif component[other] < 0:
-                    lowest[node] = min(lowest[node], entered[other])
+            end = starts[node + 1]
+            while arc < end and entered[heads[arc]] != _NEW:
+                low = min(low, entered[heads[arc]])
+                arc += 1
+            if arc < end:
+                path[depth], cursor[depth], lowest[depth] = node, arc + 1, low
+                node, depth = heads[arc], depth + 1
+                arc, low = starts[node], clock
                 continue
+            if low == entered[node]:
+                while entered[node] != _CLOSED:
+                    n_waiting -= 1
+                    member = waiting[n_waiting]
+                    component[member], entered[member], members[placed] = count, _CLOSED, member
+                    placed += 1
+                count += 1
+                bounds[count] = placed
+            if depth == 0:
+                break
             depth -= 1
-            if lowest[node] < entered[node]:
-                lowest[path[depth]] = min(lowest[path[depth]], lowest[node])
-                continue
-            while component[node] < 0:
-                n_waiting -= 1
-                component[waiting[n_waiting]], members[placed] = count, waiting[n_waiting]
-                placed += 1
-            count += 1
+            node, arc, low = path[depth], cursor[depth], min(low, lowest[depth])
+    for node in range(n):
+        if immune[node]:
+            component[node], members[placed] = count, node
+            count, placed = count + 1, placed + 1
             bounds[count] = placed
     return component, members, bounds[: count + 1]

@@ -97,6 +97,6 @@ class Scene:
         if net.n_nodes <= _MOST_NAMED:
             for label, place in zip(net.labels.tolist(), places, strict=True):
                 beside: dict[str, Any] = {"xytext": (7, 5), "textcoords": "offset points"}
-                ax.annotate(style.plain(label, 16), place, fontsize="x-small", **beside)
+                ax.annotate(style.plain(label, 16), tuple(place), fontsize="x-small", **beside)
         ax.set_aspect("equal")
         return dots

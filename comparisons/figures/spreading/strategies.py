@@ -64,7 +64,8 @@ def draw(
                 ax.plot(places[drifting], y[drifting], **flag_look("x"))
         entries.append((Line2D([], [], **look, markerfacecolor="none", markersize=4), names[row]))
     for (_, name), dashes in zip(others if len(others) > 1 else (), style.DASHES, strict=False):
-        entries.append((Line2D([], [], color=style.GREY, linestyle=dashes), name))
+        key: dict[str, Any] = {"color": style.GREY, "linestyle": dashes}
+        entries.append((Line2D([], [], **key), name))
     if not data["settled"].all():
         entries.append((Line2D([], [], **flag_look("x")), "still drifting"))
     scale.apply(ax.xaxis)
