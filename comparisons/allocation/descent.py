@@ -25,6 +25,7 @@ _STRONGEST_PULL = 1.0  # in units of the gain from the last dose
 _TOLERANCE = 1e-3  # a direction needs few digits
 _FAINT = 1e-3  # an endemic level below this gives little or no gradient
 _RAISE = 1.2
+_SWAPS, _NEAREST = 16, 3
 
 
 @dataclass(frozen=True)
@@ -49,11 +50,15 @@ def descend(search: Search, block: tuple[str, float]) -> dict[str, np.ndarray]:
     shares = on_budget(search.starts[start] * (1 + 0.02 * search.lottery), budget, goal.eligible)
     optimiser = optax.sgd(_RATE, momentum=_MOMENTUM)
     memory, informed = optimiser.init(shares), False
-    for count in range(_ITERATIONS):
+
+    def judge(shares: np.ndarray) -> tuple[float, np.ndarray]:
         interrupted()
         scaled = parameters.changed(beta=factor * beta) if beta.any() else parameters
-        found = _level_and_gain(shares, equations, scaled, seeds, vital, goal.counted)
-        level, slope = map(np.asarray, found)
+        level, slope = _level_and_gain(shares, equations, scaled, seeds, vital, goal.counted)
+        return float(level), np.asarray(slope)
+
+    for count in range(_ITERATIONS):
+        level, slope = judge(shares)
         if not np.isfinite(slope).all():
             break
         informed = True
@@ -68,7 +73,30 @@ def descend(search: Search, block: tuple[str, float]) -> dict[str, np.ndarray]:
         change, memory = optimiser.update(direction, memory)
         shares = on_budget(shares + np.asarray(change), budget, goal.eligible)
     order = np.lexsort((search.lottery, -shares, ~goal.eligible))
-    return {"plan": np.isin(np.arange(len(shares)), order[:budget]), "informed": np.array(informed)}
+    plan = np.isin(np.arange(len(shares)), order[:budget])
+    if informed:
+        plan = _swapped(plan, goal.eligible, judge)
+    return {"plan": plan, "informed": np.array(informed)}
+
+
+def _swapped(plan: np.ndarray, eligible: np.ndarray, judge: Any) -> np.ndarray:
+    """The plan after a few moves of one dose, from where it helps least to where it helps most.
+
+    A gradient sees only small moves, so it can miss that a whole dose does better next door.
+    """
+    (level, slope), failures = judge(1.0 * plan), 0
+    for _ in range(_SWAPS):
+        given, others = np.flatnonzero(plan), np.flatnonzero(eligible & ~plan)
+        weakest = given[np.argsort(-slope[given])][failures % min(_NEAREST, len(given))]
+        strongest = others[np.argsort(slope[others])]
+        if (rank := failures // min(_NEAREST, len(given))) >= min(_NEAREST, len(others)):
+            break
+        moved = plan.copy()
+        moved[[weakest, strongest[rank]]] = False, True
+        tried, failures = judge(1.0 * moved), failures + 1
+        if tried[0] < level:
+            plan, (level, slope), failures = moved, tried, 0
+    return plan
 
 
 def on_budget(point: np.ndarray, budget: int, eligible: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from comparisons.cli.cases.stamps import as_stamps, is_stamp
+from comparisons.cli.cases.stamps import as_stamps, is_stamp, with_dates_joined
 from epifield.errors import InputError, unknown
 from epifield.networks.reading.cells import SPREADSHEET_ERROR, RowError, to_numbers
 from epifield.networks.reading.decoding import read_document, shown
@@ -29,6 +29,7 @@ def read_cases(
     """The cases by rising time or date, with NaN for blanks. Both carry their column's name."""
     try:
         document = read_document(path)
+        document.text = with_dates_joined(document.text)
         table = Table(document, sniff(document, _is_header))
         if table.header is None and len(table) > 1 and not any(map(_has_digit, table.grid[0])):
             table.header = list(table.grid[0])

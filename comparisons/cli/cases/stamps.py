@@ -19,11 +19,18 @@ _DAY_THEN_NAME = re.compile(
     rf"(\d\d?)(?:st|nd|rd|th|\.)?[- ]?([a-z]+)[-,. ]*(\d{{4}}|\d\d){_CLOCK}", re.I
 )
 _NAME_THEN_DAY = re.compile(rf"([a-z]+)[-. ]+(\d\d?)(?:st|nd|rd|th)?[-, ]+(\d{{4}}){_CLOCK}", re.I)
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[,. ]+", re.I)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[-,. ]+", re.I)
 _COUNTED = re.compile(r"^(?:day|week|step) ?(?=\d)", re.I)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
 _DATES = (_YEAR_FIRST, _YEAR_LAST, _COMPACT, _DAY_THEN_NAME, _NAME_THEN_DAY)
+
+
+def with_dates_joined(text: str) -> str:
+    """The text with hyphens in dates such as 3 May 2020, whose spaces would pass for columns."""
+    month = rf"(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}"
+    date = rf"\b(?:[a-z]{{0,6}}day )?(?:\d\d? {month}|{month} \d\d?) \d{{4}}\b"
+    return re.sub(date, lambda match: match[0].replace(" ", "-"), text, flags=re.I)
 
 
 def is_stamp(cell: str) -> bool:
