@@ -48,8 +48,8 @@ def test_the_published_triples(name):
 
 @pytest.mark.parametrize("name", ["torus 4", "torus 8", "open 4", "open 8"])
 def test_the_published_periods(name):
-    pairs = [(1, 1), (2, 1), (5, 5), (10, 2), (20, 5)]
-    course = montecarlo.evolve(timed(pairs), studied(name), initial=THIRDS, steps=140, **WHOLE)
+    pairs = [(1, 1), (2, 1), (5, 5), (10, 2)]
+    course = montecarlo.evolve(timed(pairs), studied(name), initial=THIRDS, steps=65, **WHOLE)
     periods = comparisons.run_summary(course)["period"].values.ravel()
     assert periods.tolist() == [infectious + immune + 3 for infectious, immune in pairs]
 

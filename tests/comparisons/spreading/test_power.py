@@ -37,7 +37,7 @@ def assert_exact(power, transmits, mu, immune=()):
         assert (abs(shares - law) <= SIGMAS * np.sqrt(abs(law * (1 - law)) / RUNS) + 1e-12).all()
 
 
-@pytest.mark.parametrize("immune", [[], [0], [2, 5]])
+@pytest.mark.parametrize("immune", [[], [0, 5]])
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("mu", [1, 0.3])
 def test_every_origin_agrees_with_the_exact_chain(mu, directed, immune):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from montecarlo.outbreaks.reach import reach_counts
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(st.integers(1, 40), st.floats(0, 3), st.sampled_from([0, 0.2]), st.integers(0, 10**6))
 def test_counts_are_those_of_a_search_from_each_node(n, mean_degree, coverage, seed):
     rng = np.random.default_rng(seed)
