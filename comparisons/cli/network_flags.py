@@ -57,7 +57,8 @@ def network_from(
 ) -> Network | Multiplex:
     """The network that the flags describe. A line about it is printed."""
     network, reports = network_with_reports(args, default)
-    print(f"Network: {printable(' + '.join(reports))} ({size_of(network)})")
+    sources = list(reports) if len(reports) <= 4 else [*list(reports)[:3], "..."]
+    print(f"Network: {printable(' + '.join(sources))} ({size_of(network)})")
     return network
 
 

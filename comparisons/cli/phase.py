@@ -96,9 +96,9 @@ def _guides(methods: list[Method]) -> set[Method]:
 
 def _largest_probability(args: argparse.Namespace) -> float:
     """The beta at which it, or a probability that is a multiple of it, reaches 1."""
-    unit = model_from(args, beta=1.0).parameters
+    unit: Any = model_from(args, beta=1.0).parameters
     names = ["gamma_ratio", "susceptibility", *(["beta_info"] if args.eta else [])]
-    most = max([1.0, *(float(np.max(unit[name])) for name in names if name in unit)])  # type: ignore[arg-type]
+    most = max([1.0, *(float(np.max(unit[name])) for name in names if name in unit)])
     return np.floor(1e6 / most) / 1e6
 
 

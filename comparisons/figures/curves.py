@@ -33,6 +33,10 @@ class Member:
     index: dict[str, int]
     colour: Any = None
 
+    def coloured(self, look: dict[str, Any]) -> dict[str, Any]:
+        """A method's look, for this curve."""
+        return look if self.colour is None else {**look, "color": self.colour}
+
 
 def draw_curves(
     ax: Axes,
@@ -49,10 +53,11 @@ def draw_curves(
         if np.isnan(quantity.values.values[position]).all():
             continue
         for member in members:
-            own = look | ({} if member.colour is None else {"color": member.colour})
             arrays = quantity.at(member.index | {"method": position}, x)
-            _draw_one(ax, scale, arrays, is_simulated(method), own, quantity.flag_marker)
-        key = look | ({} if members[0].colour is None else {"color": style.GREY})
+            _draw_one(
+                ax, scale, arrays, is_simulated(method), member.coloured(look), quantity.flag_marker
+            )
+        key = key_look(members, look)
         if method:
             entries.append((Line2D([], [], **key), method_label(method)))
         marks += _mark_threshold(ax, scale, excess, members, position, method, key["color"])
@@ -77,6 +82,11 @@ def method_looks(quantity: Quantity) -> list[tuple[str, dict[str, Any]]]:
             look["linestyle"] = next(dashes)
         looks.append((method, look))
     return looks
+
+
+def key_look(members: list[Member], look: dict[str, Any]) -> dict[str, Any]:
+    """A method's look in the legend: grey if the colours tell the family apart."""
+    return look if members[0].colour is None else {**look, "color": style.GREY}
 
 
 def flag_look(marker: str) -> dict[str, Any]:
@@ -159,7 +169,7 @@ def _draw_one(
     else:
         style.theory(ax, x, y, **look, marker="." if scale.ticks or len(x) <= 4 else None)
     if flagged.any():
-        small = {"markersize": 3, "color": _FAINT, "zorder": 1} if faint else {}
+        small: dict[str, Any] = {"markersize": 3, "color": _FAINT, "zorder": 1} if faint else {}
         ax.plot(x[flagged], y[flagged], **flag_look(flag_marker) | small)
 
 

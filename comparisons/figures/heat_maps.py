@@ -40,6 +40,7 @@ def draw_heat_map(
     dot = min(7.0, 130 / max(grid[0].shape))
     entries: Entries = []
     any_flagged = False
+    key: Any
     for position in drawn:
         values, _, flagged = (
             array[np.ix_(up.order, across.order)]
@@ -50,7 +51,9 @@ def draw_heat_map(
             mesh = ax.pcolormesh(_edges(across), _edges(up), cells, **colouring)
             key, role = mpl.patches.Patch(color=mesh.cmap(0.5)), "cells"
         else:
-            dots = ax.scatter(*grid, dot**2, values, edgecolors="w", linewidths=0.4, **colouring)
+            dots = ax.scatter(
+                grid[0], grid[1], s=dot**2, c=values, edgecolors="w", linewidths=0.4, **colouring
+            )
             key, role = Line2D([], [], color=dots.cmap(0.5), marker="o", linestyle="none"), "dots"
         if methods[position]:
             entries.append((key, f"{role}: {method_label(methods[position])}"))

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from comparisons.figures import style
-from comparisons.figures.curves import Entries, family, method_looks
+from comparisons.figures.curves import Entries, family, key_look, method_looks
 from comparisons.figures.quantity import Quantity, is_simulated, method_label, quantity_of
 from epifield.errors import InputError
 
@@ -25,10 +25,9 @@ def draw_portrait(ax: Axes, result: xr.Dataset, states: Any) -> tuple[Entries, s
     members, entries = family(ax, up, [dim for dim in up.dims if dim != "time"])
     for position, (method, look) in enumerate(method_looks(up)):
         for member in members:
-            own = look | ({} if member.colour is None else {"color": member.colour})
-            _draw_path(ax, across, up, member.index | {"method": position}, method, own)
-        key = look | ({} if members[0].colour is None else {"color": style.GREY})
-        entries.append((Line2D([], [], **key), method_label(method)))
+            index = member.index | {"method": position}
+            _draw_path(ax, across, up, index, method, member.coloured(look))
+        entries.append((Line2D([], [], **key_look(members, look)), method_label(method)))
     entries.append((Line2D([], [], color=style.GREY, marker="o", linestyle="none"), "start"))
     return entries, f"fraction in {states[0]}", f"fraction in {states[1]}"
 

@@ -19,7 +19,7 @@ FIGURE: dict[str, Any] = {"figsize": (7.2, 4.6), "layout": "constrained"}
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#666666"
 COLOUR_MAP = "viridis"
-DASHES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)), (0, (1, 3)))
+DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)), (0, (1, 3)))
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 
 _LONGEST_LABEL = 90
@@ -43,13 +43,15 @@ def colours(n: int, *, ordered: bool = False) -> list[Any]:
 
 def theory(ax: Axes, x: Any, y: Any, **style: Any) -> Artist:
     """A line."""
-    return ax.plot(x, y, **({"linewidth": 1.7} | style))[0]
+    style.setdefault("linewidth", 1.7)
+    return ax.plot(x, y, **style)[0]
 
 
 def sample(ax: Axes, x: Any, y: Any, error: Any = None, **style: Any) -> Any:
     """Open points with bars of one standard error."""
     usual = {"marker": "o", "markersize": 4, "markerfacecolor": "none", "linestyle": "none"}
-    return ax.errorbar(x, y, error, elinewidth=0.9, **(usual | style))
+    style = {**usual, **style}
+    return ax.errorbar(x, y, error, elinewidth=0.9, **style)
 
 
 def label_axes(ax: Axes, x: object, y: object, title: object = None) -> Axes:
