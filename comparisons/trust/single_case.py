@@ -193,7 +193,8 @@ def _horizons(problem: Problem, horizon: Any) -> np.ndarray:
     if horizon is not None:
         if discrete:
             return np.full(sweep.size, float(whole_number("horizon", horizon, 1)))
-        if isinstance(horizon, bool) or not isinstance(horizon, Real) or not 0 < horizon < np.inf:
+        is_number = isinstance(horizon, Real) and not isinstance(horizon, bool)
+        if not (is_number and 0 < horizon < np.inf):
             raise InputError(f"horizon must be a time above 0, not {horizon!r}.")
         return np.full(sweep.size, float(horizon))
     rates = [np.mean(sweep.values([point]).get("mu", 0)) for point in range(sweep.size)]

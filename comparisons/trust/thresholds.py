@@ -105,7 +105,7 @@ def _predictions(
             )
         try:
             found[method] = thresholds(method)
-        except InputError as error:
+        except (InputError, ConvergenceError) as error:
             if names is not None:
                 raise
             notify(f"{method.name} is left out. {error}")

@@ -36,7 +36,8 @@ class Trial:
     def long_run(self, **options: Any) -> xr.Dataset:
         """`stationary` by run. The caller reads ``converged``, so its notice is left out."""
         problem = self.problem
-        options = {"runs": self.runs, "seed": self.seed, "clock": problem.clock} | options
+        options.setdefault("runs", self.runs)
+        options |= {"seed": self.seed, "clock": problem.clock}
         options |= {"executor": self.executor, "checkpoint": self.checkpoint, "per_run": True}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The simulation had not settled", Notice)
