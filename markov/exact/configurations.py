@@ -40,7 +40,7 @@ class Configurations:
         self.shape = (program.size,) * problem.population.n_sites
         self.size = math.prod(self.shape)
         self.states = np.indices(self.shape).reshape(-1, self.size)
-        self.diseased = np.isin(self.states, program.infected).any(axis=0)
+        self.diseased = np.asarray(np.isin(self.states, program.infected).any(axis=0))
 
     def number(self, states: np.ndarray) -> np.ndarray:
         """The numbers of configurations given as (sites, any)."""

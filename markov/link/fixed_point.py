@@ -31,7 +31,7 @@ def fixed_point(
 ) -> Descent:
     """The fixed point below independent ``sites``: by plain steps, or Newton's if need be."""
     unknowns = _independent(program, arcs, sites)
-    last = np.nan
+    last: Any = np.nan
     for left in reversed(range(_MOST_ROUNDS)):
         interrupted()
         unknowns, change = _plain_round(program, arcs, unknowns, values)
@@ -41,7 +41,7 @@ def fixed_point(
             settled = (change <= _ROUNDING) | (change <= tolerance * (1 - ratio))
             too_slow = ~settled & (change * ratio**left > tolerance)
         if settled.all():
-            return Descent(unknowns, change, change, settled)
+            return Descent(unknowns, last, last, settled)
         if too_slow.any() and left < _MOST_ROUNDS - 3:
             break
 

@@ -148,7 +148,8 @@ def at_end(by_arc: Any, end: int) -> Any:
 def _arcs_of(route: Route) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """Receivers, senders and chances of contact."""
     if isinstance(route, Replicas):
-        return *route.matrix().nonzero(), None
+        receivers, senders = route.matrix().nonzero()
+        return receivers, senders, None
     return np.repeat(np.arange(len(route.degrees)), route.degrees), route.senders, route.weights
 
 

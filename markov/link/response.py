@@ -25,7 +25,7 @@ def unknowns_of(program: Program, links: jax.Array) -> jax.Array:
     For the background they are what is heard. For the other listeners they are joint probabilities,
     so that all vanish together at the threshold, as the method's error bound assumes.
     """
-    found = []
+    found: list[jax.Array] = []
     for a in listeners(program):
         weights = voice_weights(program, links, a)
         found += shares(jnp, weights) if a == program.background else weights
@@ -107,7 +107,7 @@ def _stacked_law(flows: jax.Array) -> jax.Array:
         removed.append((entries, outflow))
     law = jnp.ones_like(flows[0])
     for entries, outflow in reversed(removed):
-        inflow = sum(law * entries)
+        inflow: Any = sum(law * entries)
         law = jnp.concatenate([law * outflow, inflow[None]]) / (inflow + outflow)
         law = lax.optimization_barrier(law)
     return law
