@@ -45,7 +45,7 @@ class Window(NamedTuple):
 
 
 class Runs(Protocol):
-    """A batch of runs, from time 0 on. A run's numbers depend on its seed, point and index alone."""
+    """A batch of runs from time 0 on. A run's numbers depend on seed, point and index alone."""
 
     def counts_at(self, times: np.ndarray) -> np.ndarray:
         """Advance through these rising times; integers as (runs, times, replicas, named states)."""
@@ -59,7 +59,7 @@ class Runs(Protocol):
     def keep_alive(self, burn_in: float, sparks: np.ndarray) -> None:
         """From now on, restart a run that dies from a configuration in its own past.
 
-        For the first quarter of the burn-in, make the run's site in ``sparks`` a seed instead.
+        Early in its life, make the run's site in ``sparks`` a seed instead.
         The run then forgets a start, such as everybody infected, that is nothing like the end.
         """
 
@@ -80,6 +80,9 @@ class Clock(Protocol):
 
     def usual_burn_in(self, problem: Problem, slowest: float) -> float:
         """The burn-in to try first, if the slowest unaided change has this rate (0 if none)."""
+
+    def burn_in_for_restarts(self, slowest: float) -> float:
+        """The least burn-in if runs die: restarts from a short past make prevalence too low."""
 
 
 def clock_of(problem: Problem) -> Clock:

@@ -16,36 +16,42 @@ from montecarlo.windows import VISIT_UNIT, Measurement, Request, measure, spark_
 
 _FALSE_ALARMS = 5e-4  # the chance that a settled point is taken to be drifting
 _RETRIES, _STRETCH = 2, 4
+_RARE_DEATHS = 0.05  # restarts of a run in the window, below which they cannot matter
 
 
 def stationary(
     request: Request, job: Job, burn_in: float | None, duration: float | None
 ) -> Variables:
-    """The variables of a stationary state. A drifting point is run again for longer."""
+    """The variables of a stationary state. A point that needs it is run again for longer."""
     problem, runs = request.problem, request.runs
     size, population = problem.sweep.size, problem.population
     per_run = 32 * population.n_replicas * len(problem.program.states)
     kept = size * runs * (per_run + 64 + request.per_node * population.n_sites)
     require_memory(kept, f"A result of {size:,} points by {runs:,} runs", "Ask for fewer.")
     endemic = problem.endemic_points()
-    if problem.seeded and any(spark_site(problem, p) < 0 for p in np.flatnonzero(endemic)):
+    if problem.seeded and any(spark_site(problem, p) < 0 for p in np.flatnonzero(endemic).tolist()):
         raise InputError("Nobody starts infected, so the disease cannot be kept present.")
-    burn_ins = _usual_burn_ins(problem) if burn_in is None else np.full(size, float(burn_in))
-    durations = (
-        1.5 * _usual_burn_ins(problem) if duration is None else np.full(size, float(duration))
-    )
+    usual, for_restarts = _default_burn_ins(problem)
+    burn_ins = usual.copy() if burn_in is None else np.full(size, float(burn_in))
+    durations = 2 * usual if duration is None else np.full(size, float(duration))
 
     found: dict[str, np.ndarray] = {}
     pending = np.ones(size, dtype=bool)
-    for attempt in range(1 + _RETRIES * (burn_in is None)):
-        if attempt:
-            burn_ins[pending] *= _STRETCH
-            durations[pending] *= _STRETCH if duration is None else 1
+    for attempt in range(1 + _RETRIES):
         _run(request, job, np.stack([burn_ins, durations, endemic], 1), pending, found, attempt)
         drifting = _is_drifting(found["drift"])
-        pending = drifting & found["ended"].all(axis=1)
-        if not pending.any():
+        short_past = (found["deaths"].mean(axis=1) > _RARE_DEATHS) & (burn_ins < for_restarts)
+        pending = (drifting | short_past) & found["ended"].all(axis=1)
+        if burn_in is not None or attempt == _RETRIES or not pending.any():
             break
+        burn_ins[pending & drifting] *= _STRETCH
+        durations[pending & drifting] *= _STRETCH if duration is None else 1
+        burn_ins[short_past] = np.maximum(burn_ins, for_restarts)[short_past]
+    if short_past.any():
+        notify(
+            f"Runs died and restarted from a short past at {short_past.sum()} of {size} points, "
+            f"which can make prevalence too low there. Give burn_in={for_restarts.max():.0f}."
+        )
     converged = ~drifting & found["ended"].all(axis=1)
     if not converged.all():
         notify(
@@ -108,7 +114,8 @@ def _estimates(request: Request, found: dict[str, np.ndarray]) -> Variables:
     return variables
 
 
-def _usual_burn_ins(problem: Problem) -> np.ndarray:
+def _default_burn_ins(problem: Problem) -> np.ndarray:
+    """For each point, the burn-in to try first, and the least if runs die."""
     chances = {move.chance for _, move in problem.program.moves()}
 
     def slowest(point: int) -> float:
@@ -117,5 +124,8 @@ def _usual_burn_ins(problem: Problem) -> np.ndarray:
         rates += [np.mean(1 / np.asarray(c.steps(values))) for c in chances if isinstance(c, Due)]
         return float(min((rate for rate in rates if rate > 0), default=0))
 
-    usual = clock_of(problem).usual_burn_in
-    return np.array([usual(problem, slowest(point)) for point in range(problem.sweep.size)], float)
+    clock, rates = clock_of(problem), map(slowest, range(problem.sweep.size))
+    both = [
+        (clock.usual_burn_in(problem, rate), clock.burn_in_for_restarts(rate)) for rate in rates
+    ]
+    return np.array(both, dtype=float).T

@@ -107,8 +107,8 @@ def stationary(
         initial: Required if some change is for good. By default everybody starts infected.
         clock: ``"discrete"`` or ``"continuous"``.
         burn_in: The time to discard. By default it follows the model and the network, and a
-            drifting point is run again for 4 and then 16 times as long.
-        duration: The time to average over, by default 1.5 times the default burn-in.
+            point at which runs drift or die is run again for longer.
+        duration: The time to average over, by default twice the first default burn-in.
     """
     runs = whole_number("runs", runs, 2)
     problem = _problem(model, network, clock, initial, runs, ())

@@ -157,15 +157,10 @@ def _law_at(
 @compiled("program")
 def _attracts(program: Program, graph: Graph, law: Law, values: Values, nudge: Law) -> jax.Array:
     # A signal that nobody holds stays absent: whether it could invade is not the question.
-    absent = [held.max(axis=0) == 0 for held in signals_of(program, law)]
-    muted = [
-        reduce(
-            jnp.logical_or,
-            (a for a, s in zip(absent, program.signals, strict=True) if state in s),
-            False,
-        )
-        for state in range(program.size)
-    ]
+    muted: list[Any] = [False] * program.size
+    for signal, held in zip(program.signals, signals_of(program, law), strict=True):
+        for state in signal:
+            muted[state] = muted[state] | (held.max(axis=0) == 0)
 
     def muted_step(law: Law) -> Law:
         after = step(program, graph, law, values)

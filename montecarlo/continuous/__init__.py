@@ -4,4 +4,10 @@ from montecarlo.continuous.runs import EventRuns, batches, usual_burn_in
 
 start = EventRuns
 
-__all__ = ["batches", "start", "usual_burn_in"]
+
+def burn_in_for_restarts(slowest: float) -> float:
+    """No more than usual: a run rehearses at its first death, to give itself a long past."""
+    return 0.0
+
+
+__all__ = ["batches", "burn_in_for_restarts", "start", "usual_burn_in"]

@@ -98,15 +98,15 @@ def advance(
 def infected_names(program: Program) -> np.ndarray:
     """Which named states hold the disease."""
     healthy = np.setdiff1d(range(program.size), program.infected)
-    return ~program.membership[healthy].any(axis=0)
+    return program.membership[healthy].sum(axis=0) == 0
 
 
 def _replacement(
     program: Program, streams: Streams, restarts: Restarts, time: Any, state: Any, past: Any
 ) -> jax.Array:
     slots, now = np.uint32(len(past)), time // restarts.gap
-    # Only the last quarter of a run's life is recalled, so that its start is soon forgotten.
-    recalled = jnp.clip(now // np.uint32(4), np.uint32(1), slots - np.uint32(1))
+    # Only the later half of a run's life is recalled, so that its start is forgotten.
+    recalled = jnp.clip(now // np.uint32(2), np.uint32(1), slots - np.uint32(1))
     age = np.uint32(1) + threefry(streams.key, (_NO_POINT, time))[0] % recalled
     earlier = lax.dynamic_index_in_dim(past, (now + slots - age) % slots, keepdims=False)
     at_spark = lax.broadcasted_iota(np.int32, state.shape, 0) == restarts.sparks

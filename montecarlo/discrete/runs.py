@@ -53,10 +53,18 @@ def batches(
 
 
 def usual_burn_in(problem: Problem, slowest: float) -> float:
-    """200 steps, doubled for small networks, whose steps are cheap, and for slow models."""
-    for_size = np.clip(math.floor(math.log2(2500 / problem.population.n_sites)), 0, 3)
-    for_rate = np.clip(math.ceil(math.log2(10 / (200 * slowest))), 0, 8) if slowest else 0
-    return 200 * 2 ** int(max(for_size, for_rate))
+    """100 steps, doubled for small networks, whose steps are cheap, and for slow models."""
+    for_size = np.clip(math.floor(math.log2(5000 / problem.population.n_sites)), 0, 4)
+    return 100 * 2 ** max(int(for_size), _doublings_for(slowest))
+
+
+def burn_in_for_restarts(slowest: float) -> float:
+    """Long enough that the past from which a run restarts holds hundreds of infections."""
+    return 1600 * 2 ** min(_doublings_for(slowest), 5)
+
+
+def _doublings_for(slowest: float) -> int:
+    return int(np.clip(math.ceil(math.log2(20 / (100 * slowest))), 0, 9)) if slowest else 0
 
 
 class PackedRuns:
@@ -120,10 +128,10 @@ class PackedRuns:
 
     def keep_alive(self, burn_in: float, sparks: np.ndarray) -> None:
         slots = _slots(self._layout.size)
-        gap = max(1, math.ceil(burn_in / (3 * slots)))
+        gap = max(1, math.ceil(burn_in / (1.8 * slots)))
         rows = np.zeros(len(self._points), dtype=np.int32)
         rows[self._lanes // RUNS_PER_WORD] = self._layout.rank[sparks]
-        restarts = Restarts(np.uint32(gap), np.uint32(max(gap, burn_in // 4)), rows)
+        restarts = Restarts(np.uint32(gap), np.uint32(max(gap, burn_in // 16)), rows)
         self._restarts = jax.device_put(restarts)
         state = self._carry.state
         self._carry = Carry(state, jax.device_put(np.zeros((slots, *state.shape), np.uint32)))
