@@ -8,7 +8,7 @@ import numpy as np
 
 from epifield.execution import Job, require_memory
 from epifield.problems.problem import Problem
-from epifield.results.datasets import Variables, layer_dims, probabilities, split_sites
+from epifield.results.datasets import Variables, layer_dims, named_probabilities, split_sites
 from montecarlo.clocks import Batch, clock_of
 from montecarlo.endings import Ending
 from montecarlo.estimates import collect, error_from_sums, final_configuration, shares, sites_in
@@ -55,7 +55,8 @@ def evolve(request: Request, job: Job) -> Variables:
         infectious = sites_in(problem, found["counts"], problem.model.infectious)
         variables |= shares(problem, infectious, found["counts"], ("run", "time"), "run_{}")
     if request.per_node:
-        variables |= probabilities(problem, found["sum_sites"] / runs, ("time",))
+        laws = found["sum_sites"] / runs, found["sum_last"] / runs
+        variables |= named_probabilities(problem, *laws, ("time",))
         variables |= final_configuration(problem, found["last"])
     if request.per_node and request.per_run:
         by_time = split_sites(problem, found["configurations"].swapaxes(1, 2), axis=-1)
@@ -81,17 +82,22 @@ def _course(request: Request, batch: Batch) -> dict[str, np.ndarray]:
     if request.per_run:
         found["counts"] = counts
     if configurations is not None:
-        states = range(problem.program.size)
-        found["sum_sites"] = np.stack(
-            [
-                np.stack([(configurations[part] == state).sum(axis=0) for state in states], -1)
-                for part in batch.parts()
-            ]
-        )
+        program = problem.program
+        found["sum_sites"] = _holders(batch, configurations, program.membership)
+        found["sum_last"] = _holders(batch, configurations[:, -1], np.eye(program.size))
         found["last"] = configurations[:, -1]
         if request.per_run:
             found["configurations"] = configurations
     return found
+
+
+def _holders(batch: Batch, configurations: np.ndarray, membership: np.ndarray) -> np.ndarray:
+    """How many of each segment's runs have a site in each column's joint states."""
+
+    def count(holds: np.ndarray) -> np.ndarray:
+        return np.stack([holds[configurations[part]].sum(axis=0) for part in batch.parts()])
+
+    return np.stack([count(holds) for holds in membership.T > 0], axis=-1)
 
 
 def _simulate(request: Request, batch: Batch) -> tuple[np.ndarray, np.ndarray | None]:

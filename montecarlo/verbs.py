@@ -64,7 +64,7 @@ def evolve(
         steps = whole_number("steps", steps)
         problem = _problem(model, network, "discrete", initial, runs, range(steps))
     problem.require_initial()
-    require_room(problem, 2 * (len(grid) if steps is None else steps + 1), per_node)
+    require_room(problem, len(grid) if steps is None else steps + 1, per_node, joint=False)
     if steps is not None:
         grid = np.arange(steps + 1)
     seed = chosen_seed(seed, checkpoint)

@@ -9,6 +9,13 @@ import epifield as ef
 
 DATA = Path(os.environ.get("EPIFIELD_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
+# Compiling is most of the tests' time, so their processes share what they compile.
+os.environ.setdefault(
+    "JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "jax")
+)
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
 settings.register_profile(
     "seeded",
     derandomize=True,

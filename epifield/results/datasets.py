@@ -25,11 +25,15 @@ def chosen_seed(seed: Any, checkpoint: Any = None) -> int:
     return secrets.randbits(32) if seed is None else whole_number("seed", seed)
 
 
-def require_room(problem: Problem, n_times: int = 1, per_node: bool = False) -> None:
-    """Refuse a result that cannot fit in memory."""
+def require_room(
+    problem: Problem, n_times: int = 1, per_node: bool = False, *, joint: bool = True
+) -> None:
+    """Refuse a result that cannot fit in memory; ``joint`` if it is built from joint states."""
     population, program = problem.population, problem.program
     rows = population.n_sites if per_node else population.n_replicas
-    n_bytes = 24 * problem.sweep.size * n_times * rows * max(program.size, len(program.states))
+    n_bytes = (
+        24 * problem.sweep.size * n_times * rows * max(joint * program.size, len(program.states))
+    )
     what = f"A result of {problem.sweep.size:,} points by {n_times:,} times"
     advice = "Ask for fewer points or times" + (", or leave out per_node." if per_node else ".")
     require_memory(n_bytes, what + (f" by {rows:,} nodes" if per_node else ""), advice)
@@ -55,11 +59,18 @@ def fractions(problem: Problem, joint: np.ndarray, dims: Sequence[str] = ()) -> 
 
 def probabilities(problem: Problem, joint: np.ndarray, dims: Sequence[str] = ()) -> Variables:
     """``probability`` and ``final_state`` from laws as (points, *dims, sites, joint states)."""
-    by_node = split_sites(problem, joint, axis=-2)
+    last = joint[:, -1].copy() if dims else joint
+    return named_probabilities(problem, joint @ problem.program.membership, last, dims)
+
+
+def named_probabilities(
+    problem: Problem, named: np.ndarray, last: np.ndarray, dims: Sequence[str]
+) -> Variables:
+    """The same from laws over named states, and the last law over joint states."""
     own = (*layer_dims(problem), "node")
     return {
-        "probability": ((*dims, *own, "state"), by_node @ problem.program.membership),
-        "final_state": ((*own, "joint_state"), by_node[:, -1].copy() if dims else by_node),
+        "probability": ((*dims, *own, "state"), split_sites(problem, named, axis=-2)),
+        "final_state": ((*own, "joint_state"), split_sites(problem, last, axis=-2)),
     }
 
 
