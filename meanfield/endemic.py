@@ -43,7 +43,7 @@ def endemic_state(request: Request, start: np.ndarray, values: Values, block: Bl
     state = tuple(map(np.asarray, _settled(equations, structure, at.point, values)))
     found = np.array(at.converged)
     if program.size > 3 or len(signals) > 1:
-        for lane in np.flatnonzero(found[: len(block.points)]):
+        for lane in np.flatnonzero(found[: len(block.points)]).tolist():
             found[lane] = not _repels(system, lane_of(state, lane), lane_of(values, lane))
     if found[: len(block.points)].all():
         return Rest(state, np.asarray(at.residual), found)

@@ -1,10 +1,13 @@
-"""Diffrax's Tsit5 steps, with a time and a step size for each lane.
+"""Diffrax's Tsit5 tableau and interpolant, with a time and a step size for each lane.
 
-Lanes stay on the last axis, as the neighbour kernel needs, yet none affects another's steps.
+Diffrax's own loop has one step size for a whole array. Here lanes stay on the last axis, as the
+neighbour kernel needs, yet none affects another's steps.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -92,22 +95,21 @@ def take_steps(
     count: int,
 ) -> tuple[Position, Steps, jax.Array]:
     """Up to ``count`` attempts at a step towards each lane's ``end``, and how many were made."""
-    import diffrax
+    tableau, sampling = _tsit5()
 
-    solver = diffrax.Tsit5()
-
-    def attempt(carry: tuple[Position, Steps, jax.Array]) -> tuple[Position, Steps, jax.Array]:
-        at, steps, index = carry
+    def attempt(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        at, steps, index, known = carry
         going, arriving = at.time < end, at.time + at.step >= end
         later = jnp.where(going, jnp.where(arriving, end, at.time + at.step), at.time)
         size = later - at.time
 
-        def over_unit_step(share: Any, state: State, _: None) -> State:
-            return tuple(size * d for d in slope(equations, field, at.time + share * size, state))
+        def slope_at(share: Any, state: State) -> State:
+            return slope(equations, field, at.time + share * size, state)
 
-        term = diffrax.ODETerm(over_unit_step)
-        memory = solver.init(term, 0.0, 1.0, at.state, None)
-        state, errors, dense, _, _ = solver.step(term, 0.0, 1.0, at.state, None, memory, True)
+        # A step's last stage is the next one's first, which only the first step has to compute.
+        stages = _stages(tableau, slope_at, at.state, size, known, jnp.minimum(index, 1))
+        state = _moved(at.state, size, tableau.b_sol, stages)
+        errors = [size * _combined(tableau.b_error, k) for k in stages]
         larger = tuple(map(jnp.maximum, at.state, state))
         relative = [lane_max(e / s) for e, s in zip(errors, scales(equations, larger), strict=True)]
         error = jnp.max(jnp.stack(relative), axis=0) / tolerance
@@ -125,11 +127,13 @@ def take_steps(
             jnp.where(~going | (accepted & arriving), at.step, proposed),
             at.attempts + going,
         )
-        curve = solver.interpolation_cls(t0=0.0, t1=1.0, **dense)
-        samples = jax.vmap(lambda s: outputs(field.structure, curve.evaluate(s), detailed))(SAMPLED)
+        # Outputs are linear in the state, so it is enough to interpolate them.
+        observe = partial(outputs, field.structure, detailed=detailed)
+        rises = _combined(sampling.T[:, :, None, None], jax.vmap(observe)(stages))
+        samples = observe(at.state) + size * rises
         taken = Steps(at.time, after.time, samples)
         steps = jax.tree.map(lambda log, new: log.at[index].set(new), steps, taken)
-        return after, steps, index + 1
+        return after, steps, index + 1, tuple(jnp.where(accepted, k[-1], k[0]) for k in stages)
 
     shape = jax.eval_shape(lambda: outputs(field.structure, at.state, detailed)).shape
     times = jnp.zeros((count, len(end)))
@@ -137,8 +141,54 @@ def take_steps(
     return lax.while_loop(
         lambda carry: (carry[2] < count) & (carry[0].time < end).any(),
         attempt,
-        (at, empty, jnp.int32(0)),
+        (at, empty, jnp.int32(0), tuple(map(jnp.zeros_like, at.state))),
+    )[:3]
+
+
+@cache
+def _tsit5() -> tuple[Any, np.ndarray]:
+    """The tableau, and the weight of each stage at each of `SAMPLED`."""
+    import diffrax
+
+    solver = diffrax.Tsit5()
+    with jax.enable_x64(True), jax.ensure_compile_time_eval():
+        each = jnp.eye(len(solver.tableau.b_sol))
+        curve = solver.interpolation_cls(t0=0.0, t1=1.0, y0=0 * each[0], y1=None, k=each)
+        return solver.tableau, np.array(jax.jit(jax.vmap(curve.evaluate))(SAMPLED))
+
+
+def _stages(
+    tableau: Any,
+    slope_at: Callable[[Any, State], State],
+    state: State,
+    size: jax.Array,
+    known: State,
+    first: jax.Array,
+) -> State:
+    """The slopes of a step's stages from ``first`` on. A loop compiles the equations only once."""
+    count = len(tableau.b_sol)
+    earlier = jnp.array(
+        np.array([[*row, *[0] * (count - 1 - len(row))] for row in ((), *tableau.a_lower)])
     )
+
+    def stage(index: jax.Array, stages: State) -> State:
+        point = _moved(state, size, earlier[index], stages)
+        # The barrier saves computing the point for each reader. XLA aborts on one in a tiny loop.
+        if point[0].size >= 256:
+            point = lax.optimization_barrier(point)
+        found = zip(stages, slope_at(earlier[index].sum(), point), strict=True)
+        return tuple(lax.dynamic_update_index_in_dim(k, new, index, 0) for k, new in found)
+
+    begun = tuple(jnp.zeros((count, *part.shape)).at[0].set(part) for part in known)
+    return lax.fori_loop(first, count, stage, begun)
+
+
+def _moved(state: State, size: jax.Array, weights: Any, stages: State) -> State:
+    return tuple(y + size * _combined(weights, k) for y, k in zip(state, stages, strict=True))
+
+
+def _combined(weights: Any, stages: jax.Array) -> Any:
+    return sum(weights[index] * stages[index] for index in range(len(weights)))
 
 
 @compiled("equations")

@@ -79,7 +79,7 @@ class Run:
                 fastest = np.asarray(fastest_mode(system.equations, field, self.at))
                 self._stiff |= slow & (fastest * self.at.step > 1)
         for lane in np.flatnonzero(self._stiff & (self.at.time < end) & ~self.exhausted):
-            self._advance_stiff(field, lane, end[lane])
+            self._advance_stiff(field, int(lane), end[lane])
 
     def _advance_stiff(self, field: Field, lane: int, end: float) -> None:
         request = self.request

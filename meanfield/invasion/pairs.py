@@ -43,7 +43,7 @@ def invasion(system: System, values: Values) -> tuple[float, float]:
     with jax.enable_x64(True):
         if still_background(program):
             law = system.layout.place(background_law(system))
-            state = (law, np.kron(law[:, 0], law[:, 0])[:, None])
+            state: Any = (law, np.kron(law[:, 0], law[:, 0])[:, None])
         else:
             state = settled_background(system, values)
         flow, outside, within = map(np.asarray, _linearised(equations, structure, state, values))
@@ -79,7 +79,7 @@ def _reproduction(new: np.ndarray, own: np.ndarray) -> float:
 def _require_linear(equations: Pairwise, law: np.ndarray) -> None:
     """The neighbours of a state that only the disease fills stay infected however rare it is."""
     program = equations.program
-    reached = program.reach[list(program.infected)].any(axis=0)
+    reached = program.reach[list(program.infected)].sum(axis=0) > 0
     for source, _ in equations.listeners:
         if reached[source] and law[source].max() < 1e-50:
             raise InputError(
