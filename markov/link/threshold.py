@@ -52,7 +52,10 @@ def _threshold(problem: Problem, values: Values) -> float:
     # A node that never recovers transmits in the end, however small beta is.
     if reproduction(_TINY_BETA) > 1 + _PRECISION:
         return 0.0
-    return crossing(reproduction, largest_beta(problem, values))
+    # At certainty itself a link can stay infected for ever and add no generation, so stop short.
+    largest = largest_beta(problem, values)
+    found = crossing(reproduction, largest * (1 - 1e-7))
+    return largest if found == np.inf and reproduction(largest) >= 1 - _PRECISION else found
 
 
 class _Reproduction:
