@@ -100,9 +100,11 @@ def _print_largest(what: str, errors: xr.DataArray, result: xr.Dataset) -> None:
     place = dict(zip(errors.dims, index, strict=True))
     there = result.isel(place).sel({"method": [method, against]})
     sem = there["prevalence_sem" if errors.name == "error" else "fraction_sem"].values[1]
-    flagged = "converged" in there and not there["converged"].all()
+    remarks = f", standard error {sem:.1g}" if np.isfinite(sem) else ""
+    if "converged" in there and not there["converged"].all():
+        remarks += "; not converged"
     line = (
         f"Largest error in {what} = {abs(errors.values[index]):.3g}{point(errors, index)} "
-        f"({method} against {against}, standard error {sem:.1g}{'; not converged' * flagged})"
+        f"({method} against {against}{remarks})"
     )
     print(printable(line))

@@ -116,6 +116,11 @@ def family(ax: Axes, quantity: Quantity, dims: list[str]) -> tuple[list[Member],
         if dims == ["layer"] or len(indexes) > _MOST_ON_A_RAMP:
             return _leading_few(values, dims[0], labels)
     shades = style.colours(len(indexes), ordered=numeric)
+    if len(dims) == 2 and shape[1] <= len(style.PALETTE):
+        # A hue for each of the second dimension, paler towards the start of the first.
+        hues = mpl.colors.to_rgba_array(style.colours(shape[1]))[:, :3]
+        strengths = np.linspace(1, 0.35, shape[0])[::-1]
+        shades = [tuple(1 - strength * (1 - hue)) for strength in strengths for hue in hues]
     members = [Member(index, colour) for index, colour in zip(indexes, shades, strict=True)]
     return members, [(_swatch(c), label) for c, label in zip(shades, labels, strict=True)]
 

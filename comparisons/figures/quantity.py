@@ -82,11 +82,13 @@ def title_of(result: xr.Dataset) -> str:
         for name, value in result.attrs.get("parameters", {}).items()
     }
     parts = [f"{name} = {value:.4g}" for name, value in fixed.items() if isinstance(value, float)]
-    parts = parts[:_MOST_PARAMETERS_IN_A_TITLE]
     head = str(result.attrs.get("model", ""))
     if "n_nodes" in result.attrs:
         head += f" on {result.attrs['n_nodes']:,} nodes"
-    return head + ("\n" if len(parts) > 2 else ", " if parts else "") + ", ".join(parts)
+    if len(parts) <= 2:
+        return ", ".join(filter(None, [head, *parts]))
+    rows = range(0, min(len(parts), _MOST_PARAMETERS_IN_A_TITLE), 3)
+    return "\n".join([head, *(", ".join(parts[first : first + 3]) for first in rows)])
 
 
 def quantity_of(
