@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
+from scipy.optimize import brentq
 from scipy.sparse import linalg
 
-from epifield.equilibria.critical import crossing, largest_beta, with_beta
+from epifield.equilibria.critical import largest_beta, with_beta
 from epifield.equilibria.next_generation import infecting, still_background
 from epifield.errors import ConvergenceError, InputError
 from epifield.execution import interrupted
 from epifield.models.program import Exposure, Values
 from epifield.networks.spectral import perron_root
 from epifield.problems.problem import Problem
+from markov import node
 from markov.link.ends import listeners
 from markov.link.generation import Generation, Heard
 from markov.link.pairs import pairs_of, require_treatable
@@ -44,18 +48,25 @@ def thresholds(problem: Problem) -> np.ndarray:
     size = problem.sweep.size
     if not (exposures and pairs_of(problem.population).n_links):
         return np.full(size, np.inf)
-    return np.array([_threshold(problem, problem.sweep.values([point])) for point in range(size)])
+    bounds = enumerate(node.thresholds(problem))
+    return np.array([_threshold(problem, problem.sweep.values([p]), bound) for p, bound in bounds])
 
 
-def _threshold(problem: Problem, values: Values) -> float:
-    reproduction = _Reproduction(problem, values)
+def _threshold(problem: Problem, values: Values, lower_bound: float) -> float:
+    reproduction = cache(_Reproduction(problem, values))
     # A node that never recovers transmits in the end, however small beta is.
-    if reproduction(_TINY_BETA) > 1 + _PRECISION:
+    if reproduction(_TINY_BETA) >= 1 - _PRECISION:
         return 0.0
-    # At certainty itself a link can stay infected for ever and add no generation, so stop short.
+    # Far above the threshold a reinfected node never recovers, so it adds no generation and growth
+    # seems to stop. The crossing is therefore approached from below, and short of certainty.
     largest = largest_beta(problem, values)
-    found = crossing(reproduction, largest * (1 - 1e-7))
-    return largest if found == np.inf and reproduction(largest) >= 1 - _PRECISION else found
+    top = largest * (1 - 1e-7)
+    low, high = _TINY_BETA, min(top, max(1.2 * lower_bound, 1e-9))
+    while reproduction(high) < 1:
+        if high == top:
+            return largest if reproduction(largest) >= 1 - _PRECISION else np.inf
+        low, high = high, min(top, 1.4 * high)
+    return float(brentq(lambda b: min(reproduction(b), 1e6) - 1, low, high, xtol=1e-30, rtol=1e-12))
 
 
 class _Reproduction:

@@ -104,13 +104,13 @@ def test_thresholds_at_the_extremes():
     assert threshold(ef.sis(0, 0.5), nx.path_graph(100, nx.DiGraph)) == np.inf
     assert threshold(ef.sis(0, 0.5), nx.empty_graph(3)) == np.inf
     assert threshold(ef.si(0), KARATE) == 0
+    assert threshold(ef.sir(0, 0.5), nx.cycle_graph(10)) == 1
 
 
-def test_sis_on_a_ring_has_a_threshold_below_1():
-    ring = nx.cycle_graph(10)
-    assert threshold(ef.sir(0, 0.5), ring) == 1
-    beta = threshold(ef.sis(0, 0.5), ring) * np.array([0.95, 1.05])
-    below, above = evolve(ef.sis(beta, 0.5), ring, initial=0.5, steps=1000).prevalence[:, -1]
+@pytest.mark.parametrize("network", [nx.cycle_graph(10), nx.star_graph(12)], ids=["ring", "star"])
+def test_sis_dies_below_its_threshold_and_lasts_above(network):
+    beta = threshold(ef.sis(0, 0.5), network) * np.array([0.95, 1.05])
+    below, above = evolve(ef.sis(beta, 0.5), network, initial=0.5, steps=1000).prevalence[:, -1]
     assert below < 1e-6 < 0.01 < above
 
 
