@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import xarray as xr
 from epifield.equilibria.next_generation import infecting
 from epifield.errors import InputError, Notice
 from epifield.execution import Job, interrupted
-from epifield.models.program import Rate
+from epifield.models.program import Due, Rate
 from epifield.problems.initial import random_nodes
 from epifield.problems.problem import Problem
 from montecarlo.outbreaks.contacts import contacts_at
@@ -32,16 +32,23 @@ class Trial:
     seed: int
     executor: Any
     checkpoint: Any
+    notices: list[str] = field(default_factory=list)
 
     def long_run(self, **options: Any) -> xr.Dataset:
-        """`stationary` by run. The caller reads ``converged``, so its notice is left out."""
+        """`stationary` by run. Its notices are held back, since only the last round's matter."""
         problem = self.problem
         options.setdefault("runs", self.runs)
         options |= {"seed": self.seed, "clock": problem.clock}
         options |= {"executor": self.executor, "checkpoint": self.checkpoint, "per_run": True}
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The simulation had not settled", Notice)
-            return stationary(problem.model, problem.network, **options)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", Notice)
+            result = stationary(problem.model, problem.network, **options)
+        for each in caught:
+            if each.category is Notice:
+                self.notices.append(str(each.message))
+            else:
+                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+        return result
 
 
 @dataclass
@@ -103,7 +110,8 @@ def indicator_at(
 
     def named_after(sources: list[int], barred: Any) -> set[str]:
         def possible(chance: Any) -> bool:
-            if isinstance(chance, Rate) and "beta" not in chance.formula.names:
+            fixed = isinstance(chance, Rate) and "beta" not in chance.formula.names
+            if fixed or isinstance(chance, Due):
                 return bool(np.any(chance(values)))
             return chance not in barred
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -94,10 +94,11 @@ def threshold(
     if failures:
         others = f" {len(failures) - 1} more points have none." if failures[1:] else ""
         raise ConvergenceError(f"No peak was found. {failures[0]}{others}", result)
-    if not settled.all():
+    if doubtful := [search for search in searches if search.notices]:
+        others = f" {len(doubtful) - 1} more peaks are in doubt." if doubtful[1:] else ""
         notify(
-            f"Near the peak at {searches[np.argmin(settled)].where} the simulation had not "
-            "settled, so the interval may miss it and converged is False. Give a longer burn_in."
+            f"At {doubtful[0].where} the interval may miss the peak, judging by the last betas "
+            f"tried. {' '.join(doubtful[0].notices)}{others}"
         )
     return result
 
@@ -111,6 +112,7 @@ class Search:
     indicator: Indicator
     guess: float
     largest: float
+    notices: list[str] = field(default_factory=list)
 
     @property
     def where(self) -> str:
@@ -131,7 +133,7 @@ class Search:
             )
             folder = sub_checkpoint(checkpoint, f"round {number}")
             trial = Trial(tried, runs, part_seed(seed, number, 0), executor, folder)
-            moments = self.indicator.moments(trial)
+            moments, self.notices = self.indicator.moments(trial), trial.notices
             resampled = _resampled_means(moments, part_seed(seed, number, 1))
             height = self.indicator.height
             return Curve(positions, height(*moments.mean(axis=-1)), height(*resampled))

@@ -96,11 +96,7 @@ def test_bad_requests_are_refused(network, options, reason):
 
 
 def test_a_theory_that_cannot_treat_the_model_is_left_out():
-    layer = ef.networks.erdos_renyi(8, 0.6, seed=1)
-    model, layers = ef.uau_sis(0, 0.3, 0.3, 0.3, 0.5), ef.multiplex({"a": layer, "b": layer})
-    with pytest.warns(ef.Notice, match="markov:link is left out"):
-        result = comparisons.check_threshold(
-            model, layers, runs=16, burn_in=200, duration=200, seed=0
-        )
-    assert result["method"].values.tolist() == ["markov", "meanfield:degree", "montecarlo"]
-    assert result["indicator"] == "susceptibility"
+    with pytest.warns(ef.Notice, match="meanfield:degree is left out"):
+        result = comparisons.check_threshold(ef.timed_sirs(1, np.inf), REGULAR, runs=20, seed=0)
+    assert result["method"].values.tolist() == ["markov", "markov:link", "montecarlo"]
+    assert result["threshold"][-1] == pytest.approx(1 / 3, rel=200 ** (-1 / 3))

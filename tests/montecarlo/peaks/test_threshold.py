@@ -10,6 +10,8 @@ import montecarlo
 
 SMALL = ef.networks.erdos_renyi(8, 0.6, seed=1)
 QUICK = {"runs": 32, "burn_in": 200, "duration": 400}
+# That burn-in keeps the tests quick, and the exact chain shows that it is enough here.
+pytestmark = pytest.mark.filterwarnings("ignore:.*restarted from a short past")
 
 
 def top_of(curve, low, high):
@@ -117,11 +119,12 @@ def test_it_survives_saving(swept, tmp_path):
 
 def test_too_short_a_burn_in_is_flagged():
     network = ef.networks.random_regular(200, 4, seed=0)
-    with pytest.warns(ef.Notice, match="longer burn_in"):
+    with pytest.warns(ef.Notice, match="longer burn_in") as notices:
         found = montecarlo.threshold(
             ef.sis(0, 0.1), network, runs=32, seed=0, burn_in=40, duration=60
         )
     assert not found["converged"]
+    assert len(notices) == 1
 
 
 def test_a_search_that_finds_no_peak_keeps_the_other_points():
