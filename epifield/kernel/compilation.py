@@ -47,7 +47,8 @@ def options_for(backend: str) -> dict[str, Any]:
         # Its library kernels are several times slower on our short last axis.
         "xla_cpu_experimental_ynn_fusion_type": "",
         # Keep our barriers until after fusion, or a whole step is computed once for each reader.
-        "xla_disable_hlo_passes": "cse_barrier_expander",
+        # The pass that merges tiny loops would then abort the process on meeting one.
+        "xla_disable_hlo_passes": "cse_barrier_expander,small-while-loop-hoisting",
     }
     if platform.machine().lower() in ("x86_64", "amd64"):
         wanted["xla_cpu_prefer_vector_width"] = 512

@@ -173,7 +173,7 @@ def _stages(
 
     def stage(index: jax.Array, stages: State) -> State:
         point = _moved(state, size, earlier[index], stages)
-        # The barrier saves computing the point for each reader. XLA aborts on one in a tiny loop.
+        # The barrier saves computing the point for each reader, which pays only on large states.
         if point[0].size >= 256:
             point = lax.optimization_barrier(point)
         found = zip(stages, slope_at(earlier[index].sum(), point), strict=True)

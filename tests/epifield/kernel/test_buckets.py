@@ -2,9 +2,10 @@ import numpy as np
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
+from jax import lax
 
 from epifield.kernel.buckets import padded_size, rectangles
-from epifield.kernel.compilation import options_for
+from epifield.kernel.compilation import compiled, options_for
 from epifield.problems.routes import Links
 
 
@@ -29,3 +30,11 @@ def test_rectangles_hold_every_link_once(n, tail, seed):
 
 def test_options_for_the_cpu_stay_off_other_devices():
     assert options_for("gpu") == options_for("tpu") == {}
+
+
+def test_a_barrier_in_a_tiny_loop_compiles():
+    @compiled()
+    def doubled(x, times):
+        return lax.fori_loop(0, times, lambda _, x: lax.optimization_barrier(2 * x), x)
+
+    assert doubled(np.ones(2, np.float32), 3).tolist() == [8, 8]
