@@ -42,7 +42,7 @@ class Goal:
     def counted(self) -> np.ndarray:
         """For each state, 1 if the measure counts it."""
         program = self.problem.program
-        joint = np.isin(np.arange(program.size), program.infectious)
+        joint: Any = np.isin(np.arange(program.size), program.infectious)
         if self.initial is not None:
             joint = program.reach[list(program.infected)].any(axis=0)
             joint[program.background] = False

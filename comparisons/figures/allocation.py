@@ -33,5 +33,5 @@ def draw(result: xr.Dataset | xr.DataArray, ax: Axes) -> Axes:
     ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.set_xlim(0, 1.3 * (levels + errors).max() or 1)
     title = f"{attrs['model']}: {attrs['budget']:,} doses for {attrs['n_nodes']:,} nodes"
-    across = f"simulated {_MEASURES[measure]} (share of all nodes, with one standard error)"
+    across = f"simulated {_MEASURES[measure]} (share of all nodes)"
     return style.label_axes(ax, across, "plan", title)

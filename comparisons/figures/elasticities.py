@@ -20,7 +20,7 @@ def draw(result: xr.Dataset | xr.DataArray, ax: Axes) -> Axes:
         raise InputError(f"There is no elasticity to draw, because the {attrs['of']} is 0.")
     values = values if "parameter" in values.dims else values.expand_dims("parameter")
     names = [str(name) for name in values["parameter"].values]
-    meaning = f"elasticity of {attrs['of']} (% change for 1 % of the parameter)"
+    meaning = f"elasticity of {attrs['of']}"
     title = f"{attrs['model']} by {method_label(attrs['method'])}"
     if "time" not in values.dims:
         ax.barh(range(len(names)), values.values, color=style.PALETTE[0])

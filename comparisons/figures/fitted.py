@@ -36,7 +36,7 @@ def draw(result: xr.Dataset | xr.DataArray, ax: Axes) -> Axes:
         ax.xaxis.set_major_locator(locator := AutoDateLocator())
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     ax.set_ylim(bottom=0)
-    style.legend(ax, entries, outside=True)
+    style.legend(ax, entries)
     unit = f"cases among {attrs['population']:,.0f}" if "population" in attrs else "fraction"
     unit += f", per period of {attrs['period']:g}" if attrs.get("period", 1) != 1 else ""
     title = f"{attrs['model']} fitted by {method_label(attrs['method'])}"

@@ -77,7 +77,7 @@ def curve_of(
     return Curve(recipe, Ingredients(equations, parameters, seeds, per_seed, swept, *reading))
 
 
-def _grid(seen: Observations, discrete: bool) -> tuple[tuple[Any, Any], np.ndarray, np.ndarray]:
+def _grid(seen: Observations, discrete: bool) -> tuple[Any, ...]:
     """The steps or the times to compute, and where each observation ends and begins in them."""
     ends = seen.data["time"].values
     both = np.round([ends, np.maximum(ends - (seen.period or 0), 0)], 10)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -96,6 +97,10 @@ def fit(
         job = Job(identity, executor, checkpoint)
         if executor is None:
             search.at(search.start)  # compiles once, and not in every thread
+        else:
+            # JAX's own arrays would be rounded as they arrive in a worker with 64-bit mode off.
+            portable = misfit.curve._replace(ingredients=jax.device_get(misfit.curve.ingredients))
+            search = replace(search, misfit=replace(misfit, curve=portable))
         ends = list(job.map(descend, search, range(starts), label="Fitting"))
         result = _assembled(misfit, seen, unknowns, ends, float(confidence))
     attrs = provenance(system._problem, solver.name) | result.attrs

@@ -69,7 +69,8 @@ def course(
     equations: Equations, parameters: Parameters, seeds: Seeds, times: Any, per_node: bool = False
 ) -> Outcome:
     """A time course."""
-    solved = _opaque(equations).course(parameters, seeds, times, per_node)
+    equations, parameters, seeds = _opaque(equations, parameters, seeds)
+    solved = equations.course(parameters, seeds, times, per_node)
     return _outcome(equations, parameters, seeds, solved, True)
 
 
@@ -82,7 +83,8 @@ def long_run(
     per_node: bool = False,
 ) -> Outcome:
     """A stationary state: endemic while the rates ``vital`` are above 0, or final for None."""
-    solved = _opaque(equations).long_run(parameters, seeds, vital is not None, per_node)
+    equations, parameters, seeds = _opaque(equations, parameters, seeds)
+    solved = equations.long_run(parameters, seeds, vital is not None, per_node)
     return _outcome(equations, parameters, seeds, solved, _positive(vital, parameters))
 
 
@@ -95,7 +97,7 @@ def threshold(
     relative: bool,
 ) -> jax.Array:
     """The critical beta, or the critical factor on it. ``seeds`` are the model's background."""
-    equations = _opaque(equations)
+    equations, parameters, seeds = _opaque(equations, parameters, seeds)
     unit = parameters.arrays["beta"] if relative else jnp.ones((1, 1, 1))
     quiet = parameters.changed(beta=0 * unit)
     background, support, settled = equations.background(quiet, seeds, vital is not None)
@@ -109,9 +111,9 @@ def _growth(constants: Any, beta: jax.Array, infection: jax.Array) -> jax.Array:
     return equations.growth(unit.changed(beta=beta * unit.arrays["beta"]), background, infection)
 
 
-def _opaque(equations: Equations) -> Equations:
-    # Under a user's jit the network is a constant, which XLA would spend minutes folding.
-    return lax.optimization_barrier(equations)
+def _opaque(*trees: Any) -> Any:
+    # Under a user's jit these may be large constants, which XLA would be slow to fold.
+    return jax.tree.map(lambda a: lax.optimization_barrier(a) if jnp.size(a) > 999 else a, trees)
 
 
 def _positive(rates: tuple[Expression, ...] | None, parameters: Parameters) -> jax.Array:

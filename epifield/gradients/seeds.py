@@ -79,7 +79,7 @@ def live_sites(program: Program, population: Population, support: np.ndarray) ->
         for source, move in program.moves()
         if source not in infected and move.target in infected
     )
-    seeded = support[list(infected), :, 0].any(axis=0) | from_outside
+    seeded: Any = support[list(infected), :, 0].any(axis=0) | from_outside
     return population.downstream(seeded, range(len(population.routes)))[:, None]
 
 

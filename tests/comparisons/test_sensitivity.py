@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
+from oracles.differences import quick_compiles  # noqa: F401
 
 import comparisons
 import epifield as ef

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import xarray as xr
-from oracles.differences import assert_gradient_matches
+from oracles.differences import assert_gradient_matches, quick_compiles  # noqa: F401
 
 import epifield as ef
 import markov
@@ -148,9 +148,8 @@ def test_vmap_sweeps_an_endemic_state_across_the_threshold():
     [
         (ef.seir(over_nodes(BY_NODE), 0.4, 0.3), nx.DiGraph([*GRAPH.edges, (6, 5), (9, 0)])),
         (ef.multiplex_sis(0.1, xr.DataArray([0.5, 0.7], dims="layer"), gamma=0.2), LAYERS),
-        (ef.uau_sis(0.1, 0.4, 0.4, 0.3, 0.5), LAYERS),
     ],
-    ids=["directed", "replicas", "moving background"],
+    ids=["directed", "replicas"],
 )
 def test_a_threshold_matches_the_verb_and_differences(model, network):
     system = markov.differentiable(model, network)

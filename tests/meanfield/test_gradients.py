@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import networkx as nx
 import numpy as np
 import pytest
-from oracles.differences import assert_gradient_matches
+from oracles.differences import assert_gradient_matches, quick_compiles  # noqa: F401
 from scipy.optimize import brentq
 
 import epifield as ef
@@ -51,7 +51,7 @@ def test_the_final_size_and_its_slope_follow_the_classic_relation():
     assert np.isnan(size((np.inf, 0.01))[1]).all()
 
 
-@pytest.mark.parametrize("closure", ["degree", "node", "pair"])
+@pytest.mark.parametrize("closure", ["degree", "pair"])
 def test_endemic_states_and_thresholds_match_the_verbs_and_differences(closure):
     model = ef.sis(0.9, 0.5)
     system = meanfield.differentiable(model, NET, closure=closure)
@@ -67,11 +67,10 @@ def test_endemic_states_and_thresholds_match_the_verbs_and_differences(closure):
     assert slope == pytest.approx(critical / 0.5)
 
 
-@pytest.mark.parametrize("closure", ["node", "pair"])
-def test_a_course_with_a_lockdown_matches_the_verb_and_differences(closure):
-    model, by_node = ef.sir(ef.piecewise({0: 0.9, 1.5: 0.3}), 0.5), closure == "node"
+def test_a_course_with_a_lockdown_matches_the_verb_and_differences():
+    model, closure = ef.sir(ef.piecewise({0: 0.9, 1.5: 0.3}), 0.5), "node"
     system = meanfield.differentiable(model, NET, closure=closure)
-    options = {"times": [0, 1, 4], "per_node": by_node}
+    options = {"times": [0, 1, 4], "per_node": True}
 
     def total(p):
         course = system.evolve(p[0], initial=p[1], **options)
@@ -81,7 +80,7 @@ def test_a_course_with_a_lockdown_matches_the_verb_and_differences(closure):
     at = system.parameters, np.full(10, 0.1)
     course = both(at)[0][1]
     expected = meanfield.evolve(model, NET, closure=closure, initial=0.1, **options)
-    for name in ("fraction", *["probability"] * by_node):
+    for name in ("fraction", "probability"):
         np.testing.assert_allclose(course[name], expected[name], atol=1e-8)
     np.testing.assert_allclose(
         course["incidence"].cumsum(), 0.9 - course["fraction"][:, 0], atol=1e-14

@@ -2,6 +2,7 @@
 
 import jax
 import numpy as np
+import pytest
 
 
 def assert_gradient_matches(value_and_gradient, point, step=1e-5, rtol=1e-5):
@@ -19,3 +20,12 @@ def assert_gradient_matches(value_and_gradient, point, step=1e-5, rtol=1e-5):
         expected = (moved(step) - moved(-step)) / (2 * step)
         np.testing.assert_allclose(np.sum(slope * direction), expected, rtol=rtol, atol=1e-9)
     return gradient
+
+
+@pytest.fixture(autouse=True, scope="module")
+def quick_compiles():
+    """For a test module to import. Its programs are tiny, so optimising them only costs time."""
+    before = jax.config.read("jax_disable_most_optimizations")
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", before)

@@ -6,6 +6,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
+from oracles.differences import quick_compiles  # noqa: F401
 
 import comparisons
 import epifield as ef

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
+from oracles.differences import quick_compiles  # noqa: F401
 from scipy.integrate import solve_ivp
 
 import comparisons
