@@ -17,6 +17,8 @@ from comparisons.figures.portraits import draw_portrait
 from comparisons.figures.quantity import CATEGORIES, Quantity, as_dataset, quantity_of, title_of
 from epifield.errors import InputError, unknown
 
+_MOST_ENTRIES_INSIDE = 5
+
 
 def draw(
     result: xr.Dataset | xr.DataArray,
@@ -53,7 +55,7 @@ def draw(
     x = x or next((d for d in ("time", "beta", *swept, "degree") if d in quantity.dims), None)
     if x is not None:
         entries = draw_curves(ax, quantity, x, excess(marks), excess(marks, "layer_threshold"))
-        style.legend(ax, entries)
+        style.legend(ax, entries, outside=len(entries) > _MOST_ENTRIES_INSIDE)
         return style.label_axes(ax, x, quantity.label, title)
     if len(quantity.dims) > 1:
         raise InputError(f"Select one of {' or '.join(quantity.dims)} first, with result.sel.")
