@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from epifield.equilibria.critical import threshold_array, threshold_problem
-from epifield.errors import InputError, checked_tolerance, whole_number
+from epifield.errors import InputError, checked_tolerance, notify, whole_number
 from epifield.execution import Job
 from epifield.models.model import Model
+from epifield.models.program import Quorum
 from epifield.problems.problem import Problem
 from epifield.results.datasets import dataset, require_converged, require_room
 from markov.closures import Request, closure_named
@@ -37,7 +38,8 @@ def evolve(
         network: A network or multiplex, or anything that `epifield.as_network` takes.
         initial: A fraction, a list of nodes, a mapping from states to those, or an earlier result.
         steps: How many steps to take.
-        closure: ``"node"``, ``"link"`` or ``"exact"``.
+        closure: ``"node"``, ``"link"`` or ``"exact"``. The exact chain also gives ``survival``
+            and ``size_distribution``, and in the long run ``mean_extinction_time``.
         per_node: Add ``probability`` by node, and what a later call needs to go on from here.
         executor: A `concurrent.futures` executor or a Dask client, in place of local threads.
         checkpoint: A folder for finished blocks, from which a rerun resumes.
@@ -52,6 +54,7 @@ def evolve(
     problem.require_network("markov")
     problem.require_initial()
     require_room(problem, steps + 1, per_node)
+    _warn_of_quorums(problem, closure)
     options = {"call": "evolve", "method": _method(closure), "steps": steps, "per_node": per_node}
     job = Job(lambda: problem.identity(**options), executor, checkpoint)
     variables = solver.evolve(problem, job, steps, per_node)
@@ -93,6 +96,7 @@ def stationary(
     problem = Problem(model, network, initial=initial)
     problem.require_network("markov")
     require_room(problem, 1, per_node)
+    _warn_of_quorums(problem, closure)
     tolerance, max_steps = checked_tolerance(tolerance), whole_number("max_steps", max_steps, 1)
     options = {"call": "stationary", "method": _method(closure), "per_node": per_node}
     options |= {"tolerance": tolerance, "max_steps": max_steps}
@@ -142,6 +146,16 @@ def layer_thresholds(model: Model, network: Any) -> xr.DataArray:
     joined = xr.concat(alone, "layer").assign_coords(layer=names).transpose(..., "layer")
     attrs = threshold_array(problem, "markov", np.zeros(problem.sweep.size)).attrs
     return joined.assign_coords(dominant=joined == joined.min("layer")).assign_attrs(attrs)
+
+
+def _warn_of_quorums(problem: Problem, closure: str) -> None:
+    if closure != "exact" and any(isinstance(each, Quorum) for each in problem.program.influences):
+        law = problem.start.law([0])
+        if ((law > 0) & (law < 1)).any():
+            notify(
+                "A closure draws the neighbours' states anew in each step, so from an uncertain "
+                "start it can far overstate a threshold transition. Check it with montecarlo."
+            )
 
 
 def _method(closure: str) -> str:

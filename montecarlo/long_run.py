@@ -36,12 +36,16 @@ def stationary(
     durations = 2 * usual if duration is None else np.full(size, float(duration))
 
     found: dict[str, np.ndarray] = {}
-    pending = np.ones(size, dtype=bool)
+    pending, last_drift = np.ones(size, dtype=bool), np.full(size, np.inf)
     for attempt in range(1 + _RETRIES):
         _run(request, job, np.stack([burn_ins, durations, endemic], 1), pending, found, attempt)
         drifting = _is_drifting(found["drift"])
         short_past = (found["deaths"].mean(axis=1) > _RARE_DEATHS) & (burn_ins < for_restarts)
-        pending = (drifting | short_past) & found["ended"].all(axis=1)
+        # A drift that a longer run did not halve, as when small components die out one by one,
+        # would outlast the next try too.
+        drift = np.abs(found["drift"].mean(axis=1))
+        fading, last_drift = drift < last_drift / 2, np.where(drifting, drift, np.inf)
+        pending = ((drifting & fading) | short_past) & found["ended"].all(axis=1)
         if burn_in is not None or attempt == _RETRIES or not pending.any():
             break
         burn_ins[pending & drifting] *= _STRETCH

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-# Added to each state's outflow, so that a state with none gets a huge weight and not a NaN.
+# Every state leaks this much to state 0, so that one with no way out gets a weight, not a NaN.
 LEAK = 1e-100
 
 
@@ -19,7 +19,8 @@ def stationary_law(flows: Sequence[Sequence[Any]]) -> list[Any]:
     flow, outflows = [list(row) for row in flows], {}
     for last in range(len(flow) - 1, 0, -1):
         exits = {b: each for b, each in enumerate(flow[last][:last]) if each is not None}
-        outflows[last] = sum(exits.values(), LEAK)
+        exits[0] = exits.get(0, 0) + LEAK
+        outflows[last] = sum(exits.values())
         for a in (a for a in range(last) if flow[a][last] is not None):
             for b in exits.keys() - {a}:
                 detour = flow[a][last] * (exits[b] / outflows[last])

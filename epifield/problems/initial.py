@@ -29,7 +29,7 @@ class ByDegree:
 
 
 def random_nodes(n: int) -> RandomNodes:
-    """For ``initial=``: exactly ``n`` nodes, drawn for each run. Theory spreads them evenly."""
+    """For ``initial=``: exactly ``n`` nodes, drawn for each run. Closures spread them evenly."""
     return RandomNodes(whole_number("The number of random nodes", n))
 
 

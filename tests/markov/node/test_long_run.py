@@ -164,3 +164,14 @@ def test_a_model_with_no_threshold_says_so(karate):
     assert markov.stationary(imported, karate)["prevalence"].item() == pytest.approx(0.01 / 0.51)
     with pytest.raises(ef.InputError, match="beta"):
         markov.threshold(ef.threshold_contagion(count=2), karate)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_endless_infection_in_a_sweep_has_threshold_zero(karate):
+    found = markov.threshold(ef.timed_sirs([6, np.inf], 2), karate).values
+    np.testing.assert_allclose(found, [1 / 6 / 6.725697727632, 0])
+
+
+def test_a_closure_of_a_threshold_transition_comes_with_a_warning(karate):
+    with pytest.warns(ef.Notice, match="overstate"):
+        markov.evolve(ef.threshold_contagion(count=2), karate, initial=0.1, steps=1)
