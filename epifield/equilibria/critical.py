@@ -101,10 +101,17 @@ def node_thresholds(problem: Problem, settle: Callable[[Values], Background]) ->
 
 
 def largest_beta(problem: Problem, values: Values) -> float:
-    """The scale at which beta reaches a probability of 1 somewhere."""
+    """The scale at which beta, or a chance of transmission made from it, reaches 1 somewhere."""
     unit = with_beta(problem, values, 1.0)
     most = max(np.max(value) for key, value in unit.items() if key.partition("@")[0] == "beta")
-    return 1 / most if most > 0 else 1.0
+    largest = 1 / most if most > 0 else 1.0
+    rates = [each.rate for each in problem.program.channels if "beta" in each.rate.names]
+
+    def highest(scale: float) -> float:
+        scaled = with_beta(problem, values, scale)
+        return float(max((np.max(rate(scaled)) for rate in rates), default=0))
+
+    return largest if highest(largest) <= 1 else crossing(highest, largest) * (1 - 1e-9)
 
 
 def threshold_array(problem: Problem, method: str, found: np.ndarray) -> xr.DataArray:

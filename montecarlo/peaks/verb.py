@@ -10,12 +10,10 @@ import numpy as np
 import xarray as xr
 
 from epifield.equilibria.critical import (
-    crossing,
     largest_beta,
     node_thresholds,
     threshold_array,
     threshold_problem,
-    with_beta,
 )
 from epifield.equilibria.next_generation import Background
 from epifield.errors import ConvergenceError, InputError, notify, whole_number
@@ -173,15 +171,7 @@ def _largest_scale(problem: Problem, point: int) -> float:
     """The beta at which some chance of transmission reaches 1. Rates have no limit."""
     if problem.clock == "continuous":
         return np.inf
-    values = problem.sweep.values([point])
-    rates = [each.rate for each in problem.program.channels if "beta" in each.rate.names]
-
-    def highest(scale: float) -> float:
-        scaled = with_beta(problem, values, scale)
-        return float(max((np.max(rate(scaled)) for rate in rates), default=0))
-
-    largest = largest_beta(problem, values)
-    return largest if highest(largest) <= 1 else crossing(highest, largest) * (1 - 1e-9)
+    return largest_beta(problem, problem.sweep.values([point]))
 
 
 def _resampled_means(moments: np.ndarray, seed: int) -> np.ndarray:

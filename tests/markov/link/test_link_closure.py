@@ -167,3 +167,10 @@ def test_refusals_and_notices():
     earlier = evolve(ef.sir(0.5, 0.5), TREE, initial=0.1, steps=1, per_node=True)
     with pytest.warns(ef.Notice, match="independent again"):
         evolve(ef.sir(0.5, 0.5), TREE, initial=earlier, steps=1)
+
+
+def test_the_search_for_a_threshold_keeps_a_tied_gamma_a_probability():
+    layers = {name: ef.networks.erdos_renyi(30, 0.2, seed=seed) for seed, name in enumerate("ab")}
+    request = ef.multiplex_sis(0, 0.5, gamma_ratio=2), ef.multiplex(layers)
+    by_node, by_link = markov.threshold(*request), markov.threshold(*request, closure="link")
+    assert by_node < by_link < 1.5 * by_node
