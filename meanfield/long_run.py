@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epifield.equilibria.subcritical import subcritical_points
+from epifield.equilibria.subcritical import disease_free_states, subcritical_points
 from epifield.execution import Job
 from epifield.kernel.compilation import compiled
 from epifield.problems.blocks import Block, cut, gather
@@ -22,19 +22,10 @@ _shares = compiled()(shares)
 def stationary_states(request: Request, job: Job) -> dict[str, np.ndarray]:
     """The arrays of a stationary state, with the sweep's points first."""
     system, size = request.system, request.system.problem.sweep.size
-    program, population = system.sites.program, system.sites.population
     endemic = system.problem.endemic_points()
     # Pairs only lower the growth of independent blocks, so this is safe for them too.
     healthy = endemic & subcritical_points(system.sites)
-    found = {
-        "shares": np.zeros((size, population.n_replicas, program.size)),
-        "residual": np.zeros(size),
-        "converged": np.ones(size, bool),
-    }
-    if request.detailed:
-        found["law"] = np.zeros((size, population.n_sites, program.size))
-        found["law"][healthy, :, program.background] = 1
-    found["shares"][healthy, :, program.background] = 1
+    found = disease_free_states(system.sites, healthy, request.detailed)
     width, lane_bytes = system.lanes(32)
     for label, solve, chosen in (
         ("Endemic states", endemic_state, endemic & ~healthy),

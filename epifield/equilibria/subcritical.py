@@ -9,6 +9,7 @@ from epifield.equilibria.next_generation import (
     still_background,
     uniform_reproduction,
 )
+from epifield.errors import InputError
 from epifield.models.program import Exposure
 from epifield.problems.problem import Problem
 
@@ -30,6 +31,22 @@ def subcritical_points(problem: Problem) -> np.ndarray:
     if not (background and plain and program.recurrent) or any(map(sweep.by_site, sweep.arrays)):
         return unknown
     values = sweep.values(np.arange(sweep.size))
-    terms = generation_terms(program, problem.clock, routes, values, background)
+    try:
+        terms = generation_terms(program, problem.clock, routes, values, background)
+    except InputError:  # The model has no threshold, but it still has a stationary state.
+        return unknown
     reproduction = uniform_reproduction(terms, routes)
     return unknown if reproduction is None else unknown | (reproduction <= 1 + 1e-13)
+
+
+def disease_free_states(
+    problem: Problem, healthy: np.ndarray, per_node: bool
+) -> dict[str, np.ndarray]:
+    """A stationary result's arrays, filled in at the ``healthy`` points for solvers to complete."""
+    program, population, size = problem.program, problem.population, len(healthy)
+    found = {"residual": np.zeros(size), "converged": np.ones(size, bool)}
+    rows = {"shares": population.n_replicas} | ({"law": population.n_sites} if per_node else {})
+    for name, count in rows.items():
+        found[name] = np.zeros((size, count, program.size))
+        found[name][healthy, :, program.background] = 1
+    return found

@@ -11,7 +11,7 @@ import numpy as np
 
 from epifield.equilibria.from_above import signals_from_above
 from epifield.equilibria.krylov import lane_max
-from epifield.equilibria.subcritical import subcritical_points
+from epifield.equilibria.subcritical import disease_free_states, subcritical_points
 from epifield.execution import Job
 from epifield.kernel.compilation import compiled
 from epifield.models.program import Exposure, Program, Values
@@ -35,22 +35,14 @@ _MOST_STATES_FOR_NEWTON = 5  # the work of a link's balance grows with the sixth
 def stationary(request: Request, job: Job) -> Variables:
     """The variables of a stationary state."""
     problem, size = request.problem, request.problem.sweep.size
-    program, population = problem.program, problem.population
+    program = problem.program
     require_treatable(problem)
     endemic = problem.endemic_points()
     if not endemic.all():
         notify_of_lost_links(problem)
     # The node closure bounds this one's growth, so what dies out there dies out here.
     healthy = endemic & subcritical_points(problem)
-    found = {
-        "shares": np.zeros((size, population.n_replicas, program.size)),
-        "residual": np.zeros(size),
-        "converged": np.ones(size, bool),
-    }
-    if request.per_node:
-        found["law"] = np.zeros((size, population.n_sites, program.size))
-        found["law"][healthy, :, program.background] = 1
-    found["shares"][healthy, :, program.background] = 1
+    found = disease_free_states(problem, healthy, request.per_node)
     lane_bytes = bytes_per_lane(problem, 16 + 3 * program.size**2 * _suits_newton(program))
     width = lane_count(size, lane_bytes)
     for label, from_above, chosen in (
@@ -102,7 +94,8 @@ def _endemic(request: Request, block: Block, values: Values) -> Rest:
     """The stable state above the start. The state is the law of the sites alone."""
     problem, program = request.problem, request.problem.program
     pairs = pairs_of(problem.population)
-    at = fixed_point(program, pairs.arcs, _highest_law(problem, block), values, request.tolerance)
+    highest = _highest_law(problem, block, values)
+    at = fixed_point(program, pairs.arcs, highest, values, request.tolerance)
     state, plainly_stable = _state_at(program, pairs.arcs, at.point, values)
     found, stable = np.asarray(at.converged), np.asarray(plainly_stable)
     if not stable.all():
@@ -123,11 +116,12 @@ def _endemic(request: Request, block: Block, values: Values) -> Rest:
     return Rest(np.where(better, forward.state, sites), residual, found | better, ~found)
 
 
-def _highest_law(problem: Problem, block: Block) -> tuple[jax.Array, ...]:
+def _highest_law(problem: Problem, block: Block, values: Values) -> tuple[jax.Array, ...]:
     """Sites that send nearly as much as they can, wherever the start can lead."""
     program, start = problem.program, problem.start.law(block.lanes)
-    signals = signals_from_above(program, problem.population, start)
-    law = np.zeros(start.shape)
+    layout = pairs_of(problem.population).layout
+    signals = signals_from_above(program, problem.population, start, values, layout)
+    law = np.zeros((program.size, *signals.shape[1:]))
     for signal, held in zip(program.signals, signals, strict=True):
         law[list(signal)] += 0.99 * held / len(signal)
     law /= np.maximum(law.sum(axis=0) / 0.99, 1)

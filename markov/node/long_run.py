@@ -12,7 +12,7 @@ from jax import lax
 
 from epifield.equilibria.from_above import signals_from_above
 from epifield.equilibria.newton import Descent, descend, newton_step
-from epifield.equilibria.subcritical import subcritical_points
+from epifield.equilibria.subcritical import disease_free_states, subcritical_points
 from epifield.execution import Job
 from epifield.kernel.compilation import compiled
 from epifield.kernel.influence import chances, signals_of
@@ -32,18 +32,9 @@ _MOST_STATES_FOR_NEWTON = 12  # a site's balance is unrolled, and grows with the
 def stationary(request: Request, job: Job) -> Variables:
     """The variables of a stationary state."""
     problem, size = request.problem, request.problem.sweep.size
-    program, population = problem.program, problem.population
     endemic = problem.endemic_points()
     healthy = endemic & subcritical_points(problem)
-    found = {
-        "shares": np.zeros((size, population.n_replicas, program.size)),
-        "residual": np.zeros(size),
-        "converged": np.ones(size, bool),
-    }
-    if request.per_node:
-        found["law"] = np.zeros((size, population.n_sites, program.size))
-        found["law"][healthy, :, program.background] = 1
-    found["shares"][healthy, :, program.background] = 1
+    found = disease_free_states(problem, healthy, request.per_node)
     lane_bytes = bytes_per_lane(problem, 16)
     width = lane_count(size, lane_bytes)
     for label, solve, chosen in (
@@ -67,7 +58,7 @@ def endemic_law(
     smooth = all(isinstance(each, Exposure) for each in program.influences)
     if not (smooth and program.signals) or program.size > _MOST_STATES_FOR_NEWTON:
         return final_law(request, start, values, width)
-    top = layout.place(signals_from_above(program, problem.population, start))
+    top = layout.place(signals_from_above(program, problem.population, start, values, layout))
     signals = np.broadcast_to(top, (*top.shape[:2], width))
     signals = _relax(program, layout.graph, signals, values)
     at = descend(partial(_newton, program, layout.graph, values, request.tolerance), signals)
