@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jax import lax
 
-from epifield.equilibria.from_above import signals_from_above
+from epifield.equilibria.from_above import ousted, signals_from_above
 from epifield.equilibria.newton import Descent, descend, newton_step
 from epifield.kernel.compilation import compiled
 from epifield.models.program import Values
@@ -34,7 +34,7 @@ def endemic_state(request: Request, start: np.ndarray, values: Values, block: Bl
     chain = program.size * (program.size + 1) // 2 if system.closure == "pair" else program.size
     if not program.signals or chain > _MOST_STATES_FOR_NEWTON:
         return final_state(request, start, values, block)
-    top = signals_above(system, start)
+    top = signals_above(system, start, values)
     signals = np.broadcast_to(top, (*top.shape[:2], block.width))
     if len(signals) > 1:
         # Signals can work against each other, so Newton's method needs a start that is close.
@@ -42,6 +42,8 @@ def endemic_state(request: Request, start: np.ndarray, values: Values, block: Bl
     at = descend(partial(_newton, equations, structure, values, request.tolerance), signals)
     state = tuple(map(np.asarray, _settled(equations, structure, at.point, values)))
     found = np.array(at.converged)
+    if not isinstance(equations, Pairwise):
+        found &= ~ousted(program, top, at.point)
     if program.size > 3 or len(signals) > 1:
         for lane in np.flatnonzero(found[: len(block.points)]).tolist():
             found[lane] = not _repels(system, lane_of(state, lane), lane_of(values, lane))
@@ -65,10 +67,10 @@ def final_state(
     return run_to_rest(run, values, request.tolerance, skipped)
 
 
-def signals_above(system: System, start: np.ndarray) -> np.ndarray:
+def signals_above(system: System, start: np.ndarray, values: Values | None = None) -> np.ndarray:
     """The equations' signals, as high as can be where ``start`` can lead."""
     program, equations = system.problem.program, system.equations
-    top = signals_from_above(program, system.sites.population, start)
+    top = signals_from_above(program, system.sites.population, start, values, system.layout)
     if not isinstance(equations, Pairwise):
         return system.layout.place(top)
     held = (top * (system.sites.population.degrees > 0)[:, None]).max(axis=1, keepdims=True)  # type: ignore[attr-defined]

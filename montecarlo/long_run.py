@@ -29,7 +29,9 @@ def stationary(
     kept = size * runs * (per_run + 64 + request.per_node * population.n_sites)
     require_memory(kept, f"A result of {size:,} points by {runs:,} runs", "Ask for fewer.")
     endemic = problem.endemic_points()
-    if problem.seeded and any(spark_site(problem, p) < 0 for p in np.flatnonzero(endemic).tolist()):
+    kept_alive = endemic & ~problem.imported_points()
+    sparks = (spark_site(problem, point) for point in np.flatnonzero(kept_alive).tolist())
+    if problem.seeded and any(site < 0 for site in sparks):
         raise InputError("Nobody starts infected, so the disease cannot be kept present.")
     usual, for_restarts = _default_burn_ins(problem)
     burn_ins = usual.copy() if burn_in is None else np.full(size, float(burn_in))
@@ -38,7 +40,8 @@ def stationary(
     found: dict[str, np.ndarray] = {}
     pending, last_drift = np.ones(size, dtype=bool), np.full(size, np.inf)
     for attempt in range(1 + _RETRIES):
-        _run(request, job, np.stack([burn_ins, durations, endemic], 1), pending, found, attempt)
+        plans = np.stack([burn_ins, durations, endemic, kept_alive], 1)
+        _run(request, job, plans, pending, found, attempt)
         drifting = _is_drifting(found["drift"])
         short_past = (found["deaths"].mean(axis=1) > _RARE_DEATHS) & (burn_ins < for_restarts)
         # A drift that a longer run did not halve, as when small components die out one by one,
@@ -79,9 +82,9 @@ def _run(
     working = problem.population.n_sites * (4 + 40 * problem.program.size * request.per_node)
     for plan in np.unique(plans[pending], axis=0):
         points = np.flatnonzero(pending & (plans == plan).all(axis=1)).tolist()
-        burn_in, duration, endemic = float(plan[0]), float(plan[1]), bool(plan[2])
-        batches, size = clock_of(problem).batches(problem, points, request.runs, working, endemic)
-        tasks += [Measurement(batch, burn_in, duration, endemic) for batch in batches]
+        (burn_in, duration), (endemic, alive) = plan[:2].tolist(), (plan[2:] > 0).tolist()
+        batches, size = clock_of(problem).batches(problem, points, request.runs, working, alive)
+        tasks += [Measurement(batch, burn_in, duration, endemic, alive) for batch in batches]
         most_bytes = max(most_bytes, size)
     if "sum_visits" in found:
         found["sum_visits"][pending] = 0

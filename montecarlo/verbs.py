@@ -111,7 +111,7 @@ def stationary(
         duration: The time to average over, by default twice the first default burn-in.
     """
     runs = whole_number("runs", runs, 2)
-    problem = _problem(model, network, clock, initial, runs, ())
+    problem = _problem(model, network, clock, initial, runs, ()).with_seed_from_start()
     burn_in, duration = _length("burn_in", burn_in, clock), _length("duration", duration, clock)
     require_room(problem, 1, per_node)
     seed = chosen_seed(seed, checkpoint)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,13 +35,15 @@ class Measurement:
     burn_in: float
     duration: float
     endemic: bool
+    kept_alive: bool = field(default=True, repr=False)  # the problem decides it, not a checkpoint
 
 
 def measure(request: Request, task: Measurement) -> dict[str, np.ndarray]:
     """Each run's averages, with its drift between the two halves of the window."""
     problem, batch = request.problem, task.batch
     runs = clock_of(problem).start(problem, batch, request.seed)
-    found = (_quasi_stationary if task.endemic else _after_the_last_change)(request, task, runs)
+    lasting = _quasi_stationary if task.kept_alive else _with_imports
+    found = (lasting if task.endemic else _after_the_last_change)(request, task, runs)
     visits, last = found.pop("visits"), found.pop("last")
     if request.per_node:
         units = np.rint(visits / VISIT_UNIT).astype(np.int64)
@@ -69,6 +71,14 @@ def _quasi_stationary(request: Request, task: Measurement, runs: Runs) -> dict[s
     last = runs.configuration() if request.per_node else None
     survived = early_deaths + found["deaths"] == 0
     return found | {"alive": survived, "ended": np.ones(len(survived), bool), "last": last}
+
+
+def _with_imports(request: Request, task: Measurement, runs: Runs) -> dict[str, Any]:
+    """The disease comes back by itself, so the spells without it count like any others."""
+    runs.average(task.burn_in)
+    found, last = _window(request, task, runs), runs.configuration()
+    alive = holds_disease(request.problem.program, last)
+    return found | {"alive": alive, "ended": np.ones(len(alive), bool), "last": last}
 
 
 def _after_the_last_change(request: Request, task: Measurement, runs: Runs) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from epifield.equilibria.next_generation import (
     reproduction_number,
     still_background,
 )
+from epifield.equilibria.rivals import has_rivals, separated
 from epifield.errors import InputError
 from epifield.models.model import Model
 from epifield.models.program import Exposure, Rate, Values
@@ -78,19 +79,24 @@ def node_thresholds(problem: Problem, settle: Callable[[Values], Background]) ->
         if move.chance not in exposures
         for formula in _formulas(move.chance)
     )
+    rivalry = problem.clock == "discrete" and has_rivals(program, exposures)
 
     def threshold(values: Values) -> float:
         fixed = still or (None if elsewhere else settle(with_beta(problem, values, 0.0)))
 
         def reproduction(beta: float) -> float:
             scaled = with_beta(problem, values, beta)
-            terms = generation_terms(
-                program, problem.clock, routes, scaled, fixed or settle(scaled)
+            background = fixed or settle(scaled)
+            carriers, along = (
+                separated(program, exposures, routes, scaled, background.law)
+                if rivalry
+                else (None, list(routes))
             )
-            return reproduction_number(terms, routes)
+            terms = generation_terms(program, problem.clock, along, scaled, background, carriers)
+            return reproduction_number(terms, along)
 
-        if elsewhere or not _proportional(problem, exposures, values):
-            bounded = elsewhere and problem.clock == "discrete"
+        if elsewhere or rivalry or not _proportional(problem, exposures, values):
+            bounded = rivalry or (elsewhere and problem.clock == "discrete")
             return crossing(
                 reproduction, largest_beta(problem, values) if bounded else _LARGEST_RATE
             )

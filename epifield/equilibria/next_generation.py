@@ -16,6 +16,7 @@ import scipy.sparse as sp
 from scipy.sparse import csgraph, linalg
 
 from epifield.equilibria.balance import LEAK, balance
+from epifield.equilibria.rivals import Carriers
 from epifield.errors import InputError
 from epifield.models.program import (
     Channel,
@@ -80,9 +81,17 @@ def still_background(program: Program) -> Background | None:
 
 
 def generation_terms(
-    program: Program, clock: str, routes: Sequence[Route], values: Values, background: Background
+    program: Program,
+    clock: str,
+    routes: Sequence[Route],
+    values: Values,
+    background: Background,
+    carriers: Carriers | None = None,
 ) -> list[Term]:
-    """The blocks of the matrix. Values are (sites or 1, lanes), and so are the blocks' factors."""
+    """The blocks of the matrix. Values are (sites or 1, lanes), and so are the blocks' factors.
+
+    Channels are taken to add up, which overstates rivals unless ``carriers`` stand in for them.
+    """
     flows_of = step_matrix if clock == "discrete" else rate_matrix
     infected, exposures = program.infected, infecting(program)
     healthy = [state for state in range(program.size) if state not in infected]
@@ -99,20 +108,28 @@ def generation_terms(
         raise InputError(
             "This model infects nodes with no infected neighbour: it has no threshold."
         )
+    senders = {state for each in exposures for c in each.channels for state in c.senders}
+    for a in healthy:
+        if a in senders or any(np.any(flows[a][b]) for b in infected):
+            raise InputError(
+                f"The state {program.joint_names[a]} transmits the disease or leads to it, but is "
+                "not among the model's infected= states. A threshold needs them all."
+            )
+    carriers = carriers or {each: each.channels for each in exposures}
     # State 0 of this smaller chain is "not infected", so its weights are times per infection.
     within = [
         [sum(flows[a][b] for b in healthy if flows[a][b] is not None)]
         + [flows[a][b] for b in infected]
         for a in infected
     ]
-    groups = dict.fromkeys(c.senders for exposure in exposures for c in exposure.channels)
+    groups = dict.fromkeys(c.senders for exposure in exposures for c in carriers[exposure])
     terms = []
     for exposure in exposures:
         probed = entries(flows_of(program, values, {**background.influence, exposure: _PROBE}))
         times = balance([[None, *(entry / _PROBE for entry in probed)], *within])[1:]
         for group in groups:
             time = sum(each for state, each in zip(infected, times, strict=True) if state in group)
-            for channel in exposure.channels:
+            for channel in carriers[exposure]:
                 rate, one = np.atleast_2d(channel.rate(values)), np.ones((1, 1))
                 if isinstance(routes[channel.route], Replicas):
                     terms.append(Term(group, channel, one * time, rate))

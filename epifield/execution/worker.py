@@ -5,8 +5,8 @@ from __future__ import annotations
 import hashlib
 import pickle
 import threading
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -36,11 +36,22 @@ def digest_of(pickled: bytes) -> str:
     return hashlib.sha256(pickled).hexdigest()
 
 
-def run_block(function: BlockFunction, shared: Any, block: Any) -> Arrays:
-    """Run one block in float64, and wait for its arrays."""
+@contextmanager
+def own_numerics() -> Iterator[None]:
+    """Float64 and JAX's usual rules of promotion, whatever the user has set for their own code."""
     import jax
 
-    with jax.enable_x64(True):
+    with (
+        jax.enable_x64(True),
+        jax.numpy_dtype_promotion("standard"),
+        jax.numpy_rank_promotion("allow"),
+    ):
+        yield
+
+
+def run_block(function: BlockFunction, shared: Any, block: Any) -> Arrays:
+    """Run one block in float64, and wait for its arrays."""
+    with own_numerics():
         return {name: np.asarray(value) for name, value in function(shared, block).items()}
 
 

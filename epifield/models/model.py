@@ -36,7 +36,7 @@ class Model:
         infectious: The states that ``prevalence`` counts. By default, those that transmit in the
             last process.
         infected: The states in which the disease is present. By default the infectious ones and
-            those that lead to them, such as exposed.
+            those that lead to them, such as exposed, or infect others, such as asymptomatic.
         seed_states: The states of a seed, at most one for each process. By default the first
             infectious state.
         background: The states from which the disease-free background settles, if they are not
@@ -187,8 +187,13 @@ class Model:
     def _states_on_the_way(self) -> tuple[str, ...]:
         own = self._processes[self._disease]
         unaided = [t for t in self._transitions if isinstance(t, Spontaneous | Timed)]
+        spreading = [t for t in self._transitions if isinstance(t, Contact | Threshold)]
         found = set(self.infectious)
         for _ in own:
+            infecting = (
+                t for t in spreading if t.target in found and {*as_names(t.source)} - found
+            )
+            found |= {s for t in infecting for s in as_names(t.by) if s in own}
             found |= {s for t in unaided if t.target in found for s in as_names(t.source)}
             found -= {own[0]} - set(self.infectious)
         return tuple(state for state in own if state in found)

@@ -184,6 +184,17 @@ class Program:
         """Whether every state can be left and regained, so that no change is for good."""
         return bool(self.reach[:, 0].all() and self.reach[0, list(self.infected)].any())
 
+    def arising_from(self, held: Sequence[int]) -> set[int]:
+        """The joint states that can come about in a population that holds these."""
+        found, count = set(held), 0
+        while count < (count := len(found)):
+            for source, move in self.moves():
+                heard: Any = [move.chance] if isinstance(move.chance, Quorum) else []
+                heard = getattr(move.chance, "channels", heard)
+                if source in found and (not heard or any(found & {*c.senders} for c in heard)):
+                    found.add(move.target)
+        return found
+
     def reach_by(self, possible: Callable[[Chance], bool]) -> np.ndarray:
         """`reach`, through the moves whose chance is ``possible``."""
         arcs = np.zeros((self.size, self.size))

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from epifield.errors import InputError, whole_number
+from epifield.models.program import Program
 from epifield.problems.population import Population
 from epifield.problems.starts import Continued, Seeded, Seeding, Start
 
@@ -161,6 +162,7 @@ def _continued(problem: Problem, earlier: xr.Dataset) -> Continued:
     order: dict[str, Any] = {"node": population.nodes._order_of(final, "The earlier result")}
     if layers:
         order["layer"] = [layers.index(name) for name in wanted]
+    _require_uncut(earlier, problem.program, [names.index(name) for name in before])
     configurations = None
     if "final_configuration" in earlier:
         ordered = earlier["final_configuration"].isel(order)
@@ -170,3 +172,17 @@ def _continued(problem: Problem, earlier: xr.Dataset) -> Continued:
     return Continued(
         problem.sweep, final.reindex(joint_state=names, fill_value=0.0), configurations
     )
+
+
+def _require_uncut(earlier: xr.Dataset, program: Program, joints: list[int]) -> None:
+    """A time course that was cut short still holds the state of its old end."""
+    if "probability" not in earlier or "time" not in earlier.coords:
+        return
+    shown = earlier["probability"].isel(time=-1, missing_dims="ignore")
+    coords = {"joint_state": earlier["joint_state"].values, "state": list(program.states)}
+    held = xr.dot(earlier["final_state"], xr.DataArray(program.membership[joints], coords))
+    if (abs(held - shown) > 1e-6).any():
+        raise InputError(
+            "The earlier result was cut in time or changed, but only its original end is kept to "
+            "go on from. Compute it again, up to the time that you want."
+        )

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,6 +19,15 @@ from epifield.problems.routes import Links, Replicas, Route, links_of
 T = TypeVar("T")
 # A route is named by the positions of its layers; None names the route across replicas.
 RouteKey = tuple[int, ...] | None
+
+
+class Hop(NamedTuple):
+    """Along a route, a site that holds one kind of thing can give its neighbours another."""
+
+    sent: int
+    gained: int
+    route: int
+    open: Any  # whether the rate is above 0: the receiver's, or across replicas the sender's
 
 
 class Population:
@@ -53,22 +62,30 @@ class Population:
 
     def downstream(self, seeded: np.ndarray, routes: Iterable[int]) -> np.ndarray:
         """Which sites a path along these routes leads to from the ``seeded`` ones."""
-        if seeded.all():
-            return seeded
-        # One extra vertex for each node stands for the links among its replicas.
-        size = self.n_sites + self.n_nodes + 1
-        sites = np.arange(self.n_sites)
-        tails, heads = [np.full(seeded.sum(), size - 1)], [sites[seeded]]
-        for route in (self.routes[each] for each in routes):
+        return self.spread(seeded[None], [Hop(0, 0, route, np.True_) for route in routes])[0]
+
+    def spread(self, held: np.ndarray, hops: Sequence[Hop]) -> np.ndarray:
+        """What sites can come to hold, from what they hold now, both as (kinds, sites)."""
+        if all(held[hop.gained].all() for hop in hops):
+            return held
+        root = held.size
+        size, sites = root + 1, np.arange(self.n_sites)
+        tails, heads = [np.full(held.sum(), root)], [np.flatnonzero(held)]
+        for hop in hops:
+            route, open_ = self.routes[hop.route], np.broadcast_to(hop.open, self.n_sites)
+            sent, gained = hop.sent * self.n_sites, hop.gained * self.n_sites
             if isinstance(route, Links):
-                tails.append(route.senders)
-                heads.append(np.repeat(sites, route.degrees))
+                tails.append(sent + route.senders[np.repeat(open_, route.degrees)].astype(int))
+                heads.append(gained + np.repeat(sites, route.degrees * open_))
             else:
-                tails += [sites, self.n_sites + sites % self.n_nodes]
-                heads += [tails[-1], sites]
+                # One extra vertex for each node stands for the links among its replicas.
+                nodes, size = size + sites % self.n_nodes, size + self.n_nodes
+                tails += [sent + sites[open_], nodes]
+                heads += [nodes[open_], gained + sites]
         arcs = np.concatenate(tails), np.concatenate(heads)
         graph = sp.csr_array((np.ones(len(arcs[0])), arcs), shape=(size, size))
-        return np.isin(sites, csgraph.breadth_first_order(graph, size - 1, True, False))
+        reached = csgraph.breadth_first_order(graph, root, True, False)
+        return np.isin(np.arange(root), reached).reshape(held.shape)
 
     def _route(self, key: RouteKey) -> Route:
         if key is None:

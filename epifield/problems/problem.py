@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ import numpy as np
 from epifield.errors import InputError, notify, unknown
 from epifield.models.compiler import compile_model
 from epifield.models.model import Model
-from epifield.models.program import Chance, Due, Exposure, Quorum, Values
+from epifield.models.program import Chance, Due, Exposure, Quorum, Rate, Values
 from epifield.models.transitions import Threshold, Timed, describe
 from epifield.networks.convert import as_network
 from epifield.problems import bounds
@@ -104,12 +106,45 @@ class Problem:
             return np.zeros(self.sweep.size, dtype=bool)
         batches = bounds.samples(self.sweep, self.population, [0])
         endemic = np.concatenate([self.returns_to_start(values) for values in batches])
+        # If only the start is swept, and no parameter, there is one answer for all points.
+        endemic = np.resize(endemic, self.sweep.size)
+        if not self.seeded and (absent := self._absent_strains()):
+            notify(
+                f"Nobody starts in {absent[0]} and it cannot arise, so it stays absent. To seed "
+                f"it, give for example initial={dict.fromkeys(self.model.infectious, 0.01)}."
+            )
         if not self.seeded and not endemic.all():
             notify(
                 f"At {self.sweep.describe(int(np.argmin(endemic)))} some change is for good. "
                 "It is run forward from everybody infected; give initial= for another start."
             )
         return endemic
+
+    def imported_points(self) -> np.ndarray:
+        """For each point, whether infections arise with no contact, so that none is the last."""
+        program = self.program
+
+        def imports(possible: Callable[[Chance], bool]) -> bool:
+            return bool(program.reach_by(possible)[0, list(program.infected)].any())
+
+        def at(point: int) -> bool:
+            values = self.sweep.values([point])
+            return imports(lambda chance: isinstance(chance, Rate) and np.any(chance(values)))
+
+        if not imports(lambda chance: isinstance(chance, Rate)):
+            return np.zeros(self.sweep.size, dtype=bool)
+        return np.array([at(point) for point in range(self.sweep.size)])
+
+    def with_seed_from_start(self) -> Problem:
+        """This problem with a seed that the start can lead to, and not one of another strain."""
+        program = self.program
+        held = np.flatnonzero(self.start.law([0]).any(axis=(1, 2))).tolist()
+        seeded = [state for state in held if state in program.infected]
+        if not seeded or program.seed in program.arising_from(held):
+            return self
+        changed = copy.copy(self)
+        changed.program = replace(program, seed=seeded[0])
+        return changed
 
     def identity(self, **options: Any) -> dict[str, Any]:
         """What a checkpoint must match to belong to this problem with these options."""
@@ -145,6 +180,11 @@ class Problem:
             for pattern in patterns.T
         ]
         return np.array(returns)[pattern_of.ravel()]
+
+    def _absent_strains(self) -> list[str]:
+        program = self.program
+        held = program.membership[list(program.arising_from([0, program.seed]))].any(axis=0)
+        return [name for name in self.model.infectious if not held[program.states.index(name)]]
 
     def _check_clock(self) -> None:
         for transition in self.model._transitions:

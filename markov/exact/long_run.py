@@ -24,7 +24,8 @@ def stationary(request: Request, job: Job) -> Variables:
     require_small(problem)
     require_exact_start(problem)
     endemic, blocks = problem.endemic_points(), cut(range(problem.sweep.size), 1)
-    results = job.map(_long_run, (request, endemic), blocks, "Exact chain", chain_bytes(problem))
+    shared = request, endemic, problem.imported_points()
+    results = job.map(_long_run, shared, blocks, "Exact chain", chain_bytes(problem))
     found = gather({}, problem.sweep.size, blocks, results)
     variables = summary_variables(problem, found, request.per_node)
     variables |= {name: ((), found[name]) for name in _NUMBERS}
@@ -41,14 +42,17 @@ def thresholds(problem: Problem) -> np.ndarray:
     )
 
 
-def _long_run(shared: tuple[Request, np.ndarray], block: Block) -> dict[str, np.ndarray]:
-    (request, endemic), (point,) = shared, block.points
+def _long_run(
+    shared: tuple[Request, np.ndarray, np.ndarray], block: Block
+) -> dict[str, np.ndarray]:
+    (request, endemic, imported), (point,) = shared, block.points
     problem = request.problem
     space = Configurations(problem)
     chain = chain_of(problem, space, problem.sweep.values(block.lanes))
     start = initial_law(problem, space, point)
     if endemic[point]:
-        limit = lasting_limit(chain, start, space.diseased, request)
+        # A disease that comes back by itself is never lost, so there is nothing to condition on.
+        limit = lasting_limit(chain, start, space.diseased | imported[point], request)
     else:
         limit = final_limit(chain, start, request)
     found = space.summary(limit.law) | dict(zip(_NUMBERS, limit[1:], strict=True))

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from epifield.equilibria.from_above import signals_from_above
+from epifield.equilibria.from_above import ousted, signals_from_above
 from epifield.equilibria.newton import Descent, descend, newton_step
 from epifield.equilibria.subcritical import disease_free_states, subcritical_points
 from epifield.execution import Job
@@ -64,10 +64,11 @@ def endemic_law(
     at = descend(partial(_newton, program, layout.graph, values, request.tolerance), signals)
     law, plainly_stable = _law_at(program, layout.graph, at.point, values)
     residual, found = np.asarray(at.residual), np.asarray(at.converged)
+    found = found & ~ousted(program, top, at.point)
     if not np.asarray(plainly_stable).all():
         nudge = np.random.default_rng(0).standard_normal((program.size, layout.n_sites, 1))
         nudged = placed_law(problem, nudge - nudge.mean(axis=0), width)
-        stable = _attracts(program, layout.graph, law, values, nudged)
+        stable = _attracts(program, layout.graph, law, values, nudged, top == 0)
         found = found & (np.asarray(plainly_stable) | np.asarray(stable))
     if found.all():
         return law, residual, found
@@ -146,12 +147,16 @@ def _law_at(
 
 
 @compiled("program")
-def _attracts(program: Program, graph: Graph, law: Law, values: Values, nudge: Law) -> jax.Array:
-    # A signal that nobody holds stays absent: whether it could invade is not the question.
+def _attracts(
+    program: Program, graph: Graph, law: Law, values: Values, nudge: Law, barred: jax.Array
+) -> jax.Array:
+    # Where the start cannot lead, a signal stays absent, whether or not it could invade.
     muted: list[Any] = [False] * program.size
-    for signal, held in zip(program.signals, signals_of(program, law), strict=True):
+    for signal, held, mute in zip(program.signals, signals_of(program, law), barred, strict=True):
+        if len(program.signals) == 1:
+            mute = mute | (held.max(axis=0) == 0)
         for state in signal:
-            muted[state] = muted[state] | (held.max(axis=0) == 0)
+            muted[state] = muted[state] | mute
 
     def muted_step(law: Law) -> Law:
         after = step(program, graph, law, values)

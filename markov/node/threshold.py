@@ -5,13 +5,13 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 from epifield.equilibria.critical import node_thresholds
 from epifield.equilibria.next_generation import Background
 from epifield.errors import ConvergenceError
+from epifield.execution import own_numerics
 from epifield.kernel.compilation import compiled
 from epifield.kernel.influence import chances, signals_of
 from epifield.kernel.layout import Graph, layout_of
@@ -32,7 +32,7 @@ def _settle(problem: Problem, values: Values) -> Background:
     start = np.zeros((program.size, layout.n_sites, 1))
     start[program.background] = 1
     solve = endemic_law if problem.returns_to_start(values).all() else final_law
-    with jax.enable_x64(True):
+    with own_numerics():
         placed = layout.place_values(values)
         law, _, converged = solve(Request(problem, 1e-12, 100_000), start, placed, 1)
         influence = layout.collect(_influence(program, layout.graph, law, placed))

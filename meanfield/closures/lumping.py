@@ -5,7 +5,7 @@ The result is a `Population` whose sites are blocks, so that whatever works on n
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +19,7 @@ from epifield.kernel.buckets import padded_size
 from epifield.models.program import Program
 from epifield.networks.network import Network
 from epifield.networks.spectral import perron_root
-from epifield.problems.population import Population
+from epifield.problems.population import Hop, Population
 from epifield.problems.routes import Links, Replicas
 from meanfield.closures.equations import Blocks, Mixing
 
@@ -100,13 +100,16 @@ class BlockPopulation(Population):
         by_block = np.stack([self.averaging @ each for each in by_node])
         return by_block.reshape(len(law), self.n_sites, -1)
 
-    def downstream(self, seeded: np.ndarray, routes: Iterable[int]) -> np.ndarray:
-        chosen: list[Any] = [self.routes[each] for each in routes]
-        while True:
-            reached = seeded | (sum(route.total(1.0 * seeded) for route in chosen) > 0)
-            if (reached == seeded).all():
-                return reached
-            seeded = reached
+    def spread(self, held: np.ndarray, hops: Sequence[Hop]) -> np.ndarray:
+        held, count = held.copy(), -1
+        while count < (count := held.sum()):
+            for hop in hops:
+                route: Any = self.routes[hop.route]
+                sending, hearing = (
+                    (True, hop.open) if isinstance(route, Links) else (hop.open, True)
+                )
+                held[hop.gained] |= hearing & (route.total(1.0 * (held[hop.sent] & sending)) > 0)
+        return held
 
     def _links(
         self, layers: tuple[int, ...], spread: set[int], excess: bool, correlated: bool

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import jax
 import numpy as np
 
 from epifield.errors import ConvergenceError
+from epifield.execution import own_numerics
 from epifield.models.program import Values
 from epifield.problems.blocks import Block
 from meanfield.closures.system import System
@@ -24,7 +24,7 @@ def background_law(system: System) -> np.ndarray:
 def settled_background(system: System, values: Values) -> tuple[np.ndarray, ...]:
     """The state in which the background settles, for one point's values by site."""
     solve = endemic_state if system.sites.returns_to_start(values).all() else final_state
-    with jax.enable_x64(True):
+    with own_numerics():
         placed = system.layout.place_values(values)
         rest = solve(
             Request(system, 1e-11, 200_000), background_law(system), placed, Block((0,), 1)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-import jax
 import numpy as np
 import scipy.sparse as sp
 
@@ -16,6 +15,7 @@ from epifield.equilibria.next_generation import (
     reproduction_number,
     still_background,
 )
+from epifield.execution import own_numerics
 from epifield.kernel.compilation import compiled
 from epifield.models.program import Exposure, Values, rate_matrix
 from epifield.networks.spectral import perron_root
@@ -83,7 +83,7 @@ def _growth_rate(system: System, values: Values, background: Background) -> floa
 
 def _settle(system: System, values: Values) -> Background:
     state, layout = settled_background(system, values), system.layout
-    with jax.enable_x64(True):
+    with own_numerics():
         forces = _forces(system.equations, system.structure, state, layout.place_values(values))
 
     def by_site(by_row: Any) -> np.ndarray:

@@ -14,6 +14,7 @@ import numpy as np
 from epifield.equilibria.critical import crossing, with_beta
 from epifield.equilibria.next_generation import still_background
 from epifield.errors import InputError
+from epifield.execution import own_numerics
 from epifield.kernel.compilation import compiled
 from epifield.models.program import Values
 from meanfield.closures.equations import Blocks, State
@@ -40,7 +41,7 @@ def invasion(system: System, values: Values) -> tuple[float, float]:
     """The reproduction number and the growth rate at one point."""
     equations: Any = system.equations
     program, structure = equations.program, system.structure
-    with jax.enable_x64(True):
+    with own_numerics():
         if still_background(program):
             law = system.layout.place(background_law(system))
             state: Any = (law, np.kron(law[:, 0], law[:, 0])[:, None])

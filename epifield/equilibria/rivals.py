@@ -1,0 +1,92 @@
+"""Contacts that compete for one link within a step, as the linearised equations see them.
+
+If a neighbour can make a node asymptomatic or symptomatic, the second contact counts only when
+the first has failed. Their probabilities then do not add, however rare the disease is.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from epifield.models.expressions import Expression
+from epifield.models.program import Channel, Exposure, Program, Signal, Values
+from epifield.problems.routes import Links, Route
+
+Carriers = dict[Exposure, Sequence[Channel]]
+
+
+def has_rivals(program: Program, exposures: Sequence[Exposure]) -> bool:
+    """Whether a contact that is tried first can take a link from one of these exposures."""
+    return any(
+        set(rival.senders) & set(channel.senders) or set(rival.senders) - set(program.infected)
+        for exposure in exposures
+        for channel, rivals in _with_rivals(exposure)
+        for rival in rivals
+    )
+
+
+def separated(
+    program: Program,
+    exposures: Sequence[Exposure],
+    routes: Sequence[Route],
+    values: Values,
+    law: Sequence[Any],
+) -> tuple[Carriers, list[Route]]:
+    """For one lane, channels that do add up, on new routes whose weights hold all the chances."""
+    carriers: Carriers = {}
+    weighted: list[Route] = []
+    for exposure in exposures:
+        carriers[exposure] = own = list[Channel]()
+        for route in dict.fromkeys(channel.route for channel in exposure.channels):
+            links = _ByLink(routes[route], route, values)
+            before = links.any_from(exposure.earlier, law)
+            for signal in program.signals_on(route):
+                if any(c.route == route and signal[0] in c.senders for c in exposure.channels):
+                    gain = (1 - links.chance(exposure.earlier, signal)) * links.chance(
+                        exposure.channels, signal
+                    )
+                    own.append(Channel(len(weighted), signal, Expression("1")))
+                    weights = gain / np.where(before < 1, 1 - before, 1)
+                    weighted.append(Links(links.starts, links.senders, weights))
+    return carriers, weighted
+
+
+def _with_rivals(exposure: Exposure) -> Iterator[tuple[Channel, list[Channel]]]:
+    for index, channel in enumerate(exposure.channels):
+        first = (*exposure.earlier, *exposure.channels[:index])
+        yield channel, [each for each in first if each.route == channel.route]
+
+
+class _ByLink:
+    """Chances along each link of one route."""
+
+    def __init__(self, route: Route, number: int, values: Values) -> None:
+        self._number, self._values = number, values
+        if isinstance(route, Links):
+            self.starts, self.senders = route.starts, route.senders
+            self._weights = 1.0 if route.weights is None else route.weights
+            self._rate_at = np.repeat(np.arange(len(route.degrees)), route.degrees)
+        else:
+            matrix = route.matrix()
+            self.starts, self.senders = matrix.indptr, matrix.indices
+            self._weights, self._rate_at = matrix.data, matrix.indices
+
+    def chance(self, channels: Sequence[Channel], signal: Signal) -> np.ndarray:
+        """That a sender of ``signal`` transmits on any of these channels."""
+        total = np.zeros(len(self.senders))
+        for channel in channels:
+            if channel.route == self._number and signal[0] in channel.senders:
+                rate = self._at(channel.rate(self._values), self._rate_at)
+                total += (1 - total) * self._weights * rate
+        return total
+
+    def any_from(self, channels: Sequence[Channel], law: Sequence[Any]) -> Any:
+        """That a sender with this law does."""
+        held = ((state, p) for state, p in enumerate(law) if p is not None)
+        return sum(self._at(p, self.senders) * self.chance(channels, (state,)) for state, p in held)
+
+    def _at(self, by_site: Any, sites: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(np.ravel(by_site), len(self.starts) - 1)[sites]
