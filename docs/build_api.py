@@ -6,14 +6,19 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from epifield.gradients.system import Differentiable
+
 PACKAGES = ("epifield", "epifield.networks", "markov", "meanfield", "montecarlo", "comparisons")
 
 
 def public_objects(package: str) -> Iterator[tuple[str, Any]]:
     """A package's public functions and classes, each class followed by its members."""
     module = importlib.import_module(package)
-    for name in module.__all__:
-        if callable(found := getattr(module, name)):
+    returned = {"differentiable(...)": Differentiable} if package == "markov" else {}
+    for name, found in (
+        {each: getattr(module, each) for each in module.__all__} | returned
+    ).items():
+        if callable(found) and name not in returned:
             yield f"{package}.{name}", found
         if inspect.isclass(found):
             for member, value in vars(found).items():
