@@ -40,6 +40,13 @@ def signals_from_above(
     return np.stack(found, axis=-1) / rivals
 
 
+def has_strains(program: Program) -> bool:
+    """Whether some kinds of infected senders never give rise to others, and so can oust them."""
+    kinds = [each for each in program.signals if set(each) <= set(program.infected)]
+    arising = [program.arising_from([0, program.background, *each]) for each in kinds]
+    return sum(any(found.isdisjoint(each) for each in kinds) for found in arising) > 1
+
+
 def ousted(program: Program, top: np.ndarray, signals: Any) -> np.ndarray:
     """The lanes in which one strain went from ``top`` to nothing while another lasts.
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
-from epifield.errors import InputError, unknown
+from epifield.errors import InputError, notify, unknown
 from epifield.models.parameters import Parameter, as_parameter
 from epifield.models.transitions import (
     Contact,
@@ -182,6 +182,13 @@ class Model:
         senders = {state for t in spreading if t.target in own for state in as_names(t.by)}
         if not senders & set(own):
             raise InputError("No state of the last process transmits. Say which are infectious=.")
+        infecting = [t for t in spreading if t.target in own and {*as_names(t.source)} - senders]
+        doubtful = sorted((senders & set(own)).difference(*(as_names(t.by) for t in infecting)))
+        if infecting and doubtful:
+            notify(
+                f"Prevalence counts {doubtful[0]}, which acts only on nodes that already transmit, "
+                "as a stifler does. Say which states are infectious=."
+            )
         return tuple(state for state in own if state in senders)
 
     def _states_on_the_way(self) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from epifield.equilibria.from_above import has_strains
 from epifield.equilibria.next_generation import still_background
 from epifield.gradients.implicit import fixed_point
 from epifield.gradients.outcomes import Solved
@@ -91,7 +92,8 @@ class NodeEquations:
         program, rows = self.program, self.rows
         values, start = rows.place_values(parameters.at()), rows.place(seeds.law)
         smooth = all(isinstance(each, Exposure) for each in program.influences)
-        if endemic and smooth and program.signals and program.size <= _MOST_STATES_FOR_NEWTON:
+        small = program.signals and program.size <= _MOST_STATES_FOR_NEWTON
+        if endemic and smooth and small and not has_strains(program):
             constants = (self, values, start.sum(axis=0))
             signals, found = fixed_point(
                 _response, constants, rows.place(seeds.top), self.tolerance

@@ -135,3 +135,19 @@ def test_strict_promotion_in_the_users_own_code_changes_nothing():
     usual = markov.evolve(model, RING, initial=0.1, steps=3)
     with jax.numpy_dtype_promotion("strict"), jax.numpy_rank_promotion("raise"):
         xr.testing.assert_equal(markov.evolve(model, RING, initial=0.1, steps=3), usual)
+
+
+def test_the_differentiable_state_is_never_the_loser_of_a_race():
+    system = markov.differentiable(strains(0.25, 0.2, 0.6, 0.5), RING)
+    initial, betas = {"A": 0.1, "B": 0.1}, np.linspace(0.56, 0.62, 16)
+    ends = markov.stationary(strains(0.25, 0.2, betas, 0.5), RING, initial=initial)["prevalence"]
+    with jax.enable_x64(True):
+        solve = jax.jit(lambda beta: system.stationary({"old_beta": beta}, initial=initial))
+        found = np.array([solve(beta)["prevalence"] for beta in betas])
+    np.testing.assert_allclose(found, ends, atol=1e-7)
+
+
+def test_a_stifler_that_prevalence_would_count_gets_a_notice():
+    stage = [Contact("S", "I", 0.3, by="I"), Contact("I", "R", 0.2, by=["I", "R"])]
+    with pytest.warns(ef.Notice, match="Prevalence counts R"):
+        ef.Model(["S", "I", "R"], [stage])
