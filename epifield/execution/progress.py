@@ -19,7 +19,7 @@ class Progress:
         self._label, self._total, self._started = label, total, started
         self._done = 0
         self._bar: Any = None
-        self._wanted = _wanted()
+        self._wanted = total > 0 and _wanted()
 
     def advance(self, blocks: int) -> None:
         """Count ``blocks`` more as finished. With 0, only the clock moves."""

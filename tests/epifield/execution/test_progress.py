@@ -34,3 +34,11 @@ def test_when_the_bar_shows(monkeypatch, capsys, stream, choice, quiet_seconds, 
         list(Job(dict).map(lambda shared, block: {}, None, range(3), label="Monte Carlo"))
     assert ("Monte Carlo" in stderr.getvalue()) == bool(stderr.getvalue()) == shown
     assert capsys.readouterr().out == ""
+
+
+def test_no_work_shows_no_bar(monkeypatch):
+    stderr = Notebook()
+    monkeypatch.setattr(sys, "stderr", stderr)
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    list(Job(dict).map(lambda shared, block: {}, None, [], label="Final states"))
+    assert stderr.getvalue() == ""
