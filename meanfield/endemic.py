@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jax import lax
 
-from epifield.equilibria.from_above import ousted, signals_from_above
+from epifield.equilibria.from_above import has_strains, ousted, signals_from_above
 from epifield.equilibria.newton import Descent, descend, newton_step
 from epifield.kernel.compilation import compiled
 from epifield.models.program import Values
@@ -32,7 +32,9 @@ def endemic_state(request: Request, start: np.ndarray, values: Values, block: Bl
     system, program = request.system, request.system.problem.program
     equations, structure = system.equations, system.structure
     chain = program.size * (program.size + 1) // 2 if system.closure == "pair" else program.size
-    if not program.signals or chain > _MOST_STATES_FOR_NEWTON:
+    # The pair closure's signals do not show which strain was ousted.
+    paired_strains = isinstance(equations, Pairwise) and has_strains(program)
+    if not program.signals or chain > _MOST_STATES_FOR_NEWTON or paired_strains:
         return final_state(request, start, values, block)
     top = signals_above(system, start, values)
     signals = np.broadcast_to(top, (*top.shape[:2], block.width))

@@ -55,7 +55,7 @@ def ousted(program: Program, top: np.ndarray, signals: Any) -> np.ndarray:
     strains = [i for i, each in enumerate(program.signals) if set(each) <= set(program.infected)]
     if len(strains) < 2:
         return np.zeros(signals.shape[-1], bool)
-    lasts = np.asarray(signals)[strains].any(axis=1)
+    lasts: Any = np.asarray(signals)[strains].any(axis=1)
     return (top[strains].any(axis=1) & ~lasts).any(axis=0) & lasts.any(axis=0)
 
 

@@ -129,7 +129,7 @@ class Problem:
 
         def at(point: int) -> bool:
             values = self.sweep.values([point])
-            return imports(lambda chance: isinstance(chance, Rate) and np.any(chance(values)))
+            return imports(lambda each: isinstance(each, Rate) and bool(np.any(each(values))))
 
         if not imports(lambda chance: isinstance(chance, Rate)):
             return np.zeros(self.sweep.size, dtype=bool)
@@ -183,7 +183,7 @@ class Problem:
 
     def _absent_strains(self) -> list[str]:
         program = self.program
-        held = program.membership[list(program.arising_from([0, program.seed]))].any(axis=0)
+        held: Any = program.membership[list(program.arising_from([0, program.seed]))].any(axis=0)
         return [name for name in self.model.infectious if not held[program.states.index(name)]]
 
     def _check_clock(self) -> None:

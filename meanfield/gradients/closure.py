@@ -12,6 +12,7 @@ import numpy as np
 from jax import lax
 from jax.flatten_util import ravel_pytree
 
+from epifield.equilibria.from_above import has_strains
 from epifield.equilibria.next_generation import still_background
 from epifield.errors import InputError
 from epifield.gradients.implicit import fixed_point
@@ -150,7 +151,8 @@ class ClosureEquations:
         program, values = self.program, self._values(parameters)
         paired = isinstance(self.closure, Pairwise)
         chain = program.size * (program.size + 1) // 2 if paired else program.size
-        if endemic and program.signals and chain <= _MOST_STATES_FOR_NEWTON:
+        small = program.signals and chain <= _MOST_STATES_FOR_NEWTON
+        if endemic and small and not has_strains(program):
             top = self._outline(seeds.top)
             signals, found = fixed_point(_response, (self, values), top, self.tolerance)
             state = self.closure.settled(self.rows.graph, signals, values)
