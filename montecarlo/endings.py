@@ -25,7 +25,7 @@ class Ending:
     def frozen(self, counts: np.ndarray) -> np.ndarray:
         """Which runs can surely never change, from counts as (runs, replicas, named states)."""
         absent = counts.sum(axis=1) == 0
-        possible = np.equal(absent @ self._program.membership.T, 0)
+        possible: np.ndarray = np.equal(absent @ self._program.membership.T, 0)
         moving = np.zeros(len(counts), dtype=bool)
         for source, move in self._moves:
             senders = _senders(move.chance)

@@ -16,7 +16,7 @@ class _Iterate(NamedTuple):
     direction: jax.Array
     rho: jax.Array
     size: jax.Array
-    count: jax.Array
+    iterations: jax.Array
 
 
 def lane_sum(array: jax.Array) -> jax.Array:
@@ -62,7 +62,7 @@ def bicgstab(
         beta = ratio(rho * alpha, at.rho * omega, going)
         direction = residual + beta * (at.direction - omega * moved)
         size = lane_max(residual * weight)
-        return _Iterate(solution, residual, direction, rho, size, at.count + 1)
+        return _Iterate(solution, residual, direction, rho, size, at.iterations + 1)
 
     start = _Iterate(
         jnp.zeros_like(right),
@@ -73,6 +73,6 @@ def bicgstab(
         jnp.int32(0),
     )
     end = lax.while_loop(
-        lambda at: unfinished(at).any() & (at.count < max_iterations), iterate, start
+        lambda at: unfinished(at).any() & (at.iterations < max_iterations), iterate, start
     )
-    return end.solution, end.size, end.count
+    return end.solution, end.size, end.iterations

@@ -145,7 +145,7 @@ def uniform_reproduction(terms: Sequence[Term], routes: Sequence[Route]) -> np.n
     route = routes[terms[0].channel.route]
     if not isinstance(route, Links) or any(len(term.left) > 1 for term in terms):
         return None
-    return np.asarray(route.radius * sum(term.left[0] for term in terms))
+    return np.asarray(np.asarray(route.radius * sum(term.left[0] for term in terms)))
 
 
 def reproduction_number(terms: Sequence[Term], routes: Sequence[Route]) -> float:

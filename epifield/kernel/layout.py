@@ -90,7 +90,8 @@ class Layout:
 
     def _buckets(self, links: Links, sorts_rows: bool) -> Buckets:
         order = self.order if sorts_rows else _by_falling_degree(links)
-        buckets = tuple(Bucket(*each) for each in rectangles(links, order, self.rank, self.size))
+        cut = jax.device_put(rectangles(links, order, self.rank, self.size))
+        buckets = tuple(Bucket(*each) for each in cut)
         degrees = self.place(links.degrees.astype(np.int32)[:, None])
         padding = np.arange(self.n_sites, self.size, dtype=np.int32)
         own = None if sorts_rows else np.concatenate([self.rank[order], padding])

@@ -67,7 +67,8 @@ class Sweep:
 
         Without replicas, one that varies by layer has an entry for each, under `layer_key`.
         """
-        population, found = self._population, {}
+        population = self._population
+        found: dict[str, np.ndarray] = {}
         for name, array in self.arrays.items():
             if "time" in array.dims:
                 array = array.isel(time=np.searchsorted(array["time"].values, time, "right") - 1)
