@@ -24,12 +24,13 @@ class Ending:
 
     def frozen(self, counts: np.ndarray) -> np.ndarray:
         """Which runs can surely never change, from counts as (runs, replicas, named states)."""
-        absent = counts.sum(axis=1) == 0
-        possible: np.ndarray = np.equal(absent @ self._program.membership.T, 0)
+        absent = np.asarray(counts.sum(axis=1) == 0)
+        possible = absent @ self._program.membership.T == 0
         moving = np.zeros(len(counts), dtype=bool)
         for source, move in self._moves:
             senders = _senders(move.chance)
-            moving |= possible[:, source] & (possible[:, senders].any(axis=1) if senders else True)
+            prompted = np.any(possible[:, senders], axis=1) if senders else True
+            moving |= possible[:, source] & prompted
         return ~moving
 
     def freedom(self, configuration: np.ndarray) -> np.ndarray:
@@ -40,7 +41,7 @@ class Ending:
         """Which runs have a site that can change for good right now."""
         found = np.zeros(len(configuration), dtype=bool)
         for source, move in self._moves:
-            waiting = source == configuration.T
+            waiting = np.equal(configuration.T, source)
             if not self._reach[move.target, source] and waiting.any():
                 found |= (waiting & self._enabled(move.chance, configuration)).any(axis=0)
         return found
