@@ -58,16 +58,28 @@ def _diagram(network, betas, grid):
             change = np.abs(infected - before).max()
         return infected.mean()
 
-    cold, warm, result = cold_and_warm(lambda: markov.stationary(ef.sis(betas, MU), network))
-    seconds, theirs = timed(lambda: np.array([iterate(beta) for beta in betas]))
-    tight = markov.stationary(ef.sis(betas, MU), network, tolerance=1e-13)["prevalence"].values
-    errors = [np.abs(each - tight).max() for each in (result["prevalence"].values, theirs)]
+    def solve(**options):
+        return markov.stationary(ef.sis(betas, MU), network, **options)["prevalence"].values
+
+    def peer():
+        return np.array([iterate(beta) for beta in betas])
+
+    cold, usual, _ = cold_and_warm(solve, repeats=5)
+    seconds, theirs = timed(peer)
+    if seconds < 5:
+        seconds = cold_and_warm(peer, repeats=5)[1]
+    finest = solve(tolerance=1e-13)
+    their_error = np.abs(theirs - finest).max()
+    for tolerance in (1e-7, 1e-8, 1e-9, 1e-10):
+        if (our_error := np.abs(solve(tolerance=tolerance) - finest).max()) <= their_error:
+            break
     return {
         "case": f"markov.stationary, 50 values, {grid}",
         "peer": "SciPy iteration to a change of 1e-10",
-        "ours": warm,
+        "ours": cold_and_warm(lambda: solve(tolerance=tolerance), repeats=5)[1],
         "cold": cold,
         "theirs": seconds,
-        "agree": errors[0] <= errors[1] < 1e-6,
-        "note": f"largest error {errors[0]:.0e} against {errors[1]:.0e}",
+        "agree": our_error <= their_error < 1e-6,
+        "note": f"error {our_error:.0e} at tolerance={tolerance:g}, against {their_error:.0e}; "
+        f"{usual:.3g} s at the default tolerance",
     }

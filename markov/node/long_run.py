@@ -11,6 +11,7 @@ import numpy as np
 from jax import lax
 
 from epifield.equilibria.from_above import ousted, signals_from_above
+from epifield.equilibria.momentum import accelerate
 from epifield.equilibria.newton import Descent, descend, newton_step
 from epifield.equilibria.subcritical import disease_free_states, subcritical_points
 from epifield.execution import Job
@@ -60,7 +61,10 @@ def endemic_law(
         return final_law(request, start, values, width)
     top = layout.place(signals_from_above(program, problem.population, start, values, layout))
     signals = np.broadcast_to(top, (*top.shape[:2], width))
-    signals = _relax(program, layout.graph, signals, values)
+    if len(program.signals) == 1 and all(each._is_symmetric for each in problem.population.layers):
+        signals = _accelerate(program, layout.graph, signals, values, request.tolerance)
+    else:
+        signals = _relax(program, layout.graph, signals, values)
     at = descend(partial(_newton, program, layout.graph, values, request.tolerance), signals)
     law, plainly_stable = _law_at(program, layout.graph, at.point, values)
     residual, found = np.asarray(at.residual), np.asarray(at.converged)
@@ -121,6 +125,13 @@ def _newton(
     program: Program, graph: Graph, values: Values, tolerance: float, at: Descent
 ) -> Descent:
     return newton_step(lambda signals: response(program, graph, signals, values), at, tolerance)
+
+
+@compiled("program")
+def _accelerate(
+    program: Program, graph: Graph, signals: jax.Array, values: Values, tolerance: float
+) -> jax.Array:
+    return accelerate(lambda y: response(program, graph, y, values), signals, tolerance)
 
 
 @compiled("program")

@@ -2,6 +2,8 @@ import networkx as nx
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
 from oracles.node_equations import sis_course
 from scipy.optimize import brentq
 
@@ -18,9 +20,9 @@ def on_regular(degree, beta, mu):
 
     def growth(p):
         hit = -np.expm1(degree * np.log1p(-beta * p))
-        return hit * (1 - (1 - mu) * p) / p - mu
+        return hit * ((1 - p) / p + mu) - mu
 
-    return brentq(growth, 1e-14, 1 - 1e-14, xtol=1e-20, rtol=1e-15)
+    return brentq(growth, 1e-14, 1, xtol=1e-20, rtol=1e-15)
 
 
 def test_each_part_has_its_own_threshold():
@@ -175,3 +177,15 @@ def test_an_endless_infection_in_a_sweep_has_threshold_zero(karate):
 def test_a_closure_of_a_threshold_transition_comes_with_a_warning(karate):
     with pytest.warns(ef.Notice, match="overstate"):
         markov.evolve(ef.threshold_contagion(count=2), karate, initial=0.1, steps=1)
+
+
+@given(
+    st.lists(st.integers(2, 9), min_size=2, max_size=6), st.floats(0.05, 0.95), st.floats(-5, -1)
+)
+def test_no_part_is_lost_to_the_fixed_point_at_zero(sizes, mu, log_excess):
+    graph = nx.disjoint_union_all([*map(nx.complete_graph, sizes), nx.empty_graph(9)])
+    # Each beta is just above one clique's threshold, and never exactly at another's.
+    betas = np.minimum(mu / np.arange(1, 9) * (1 + 10**log_excess), 0.99)
+    found = markov.stationary(ef.sis(betas, mu), graph)["prevalence"] * len(graph)
+    expected = [sum(n * on_regular(n - 1, beta, mu) for n in sizes) for beta in betas]
+    np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-11)
