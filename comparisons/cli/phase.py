@@ -27,7 +27,7 @@ from epifield.problems.problem import Problem
 
 _METHODS = "markov,montecarlo"
 _N_VALUES = 40
-_PAST_THE_THRESHOLD, _PAST_THE_LAST_LAYER = 4, 1.5
+_PAST_THE_THRESHOLD, _PAST_THE_LAST_LAYER = 6, 1.5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -63,7 +63,7 @@ def test_the_error_is_given_with_that_of_the_right_simulation(run):
 
 def test_the_default_grid_spans_the_threshold_and_keeps_tied_probabilities_valid(run):
     run("phase ring:6 --mu 0.1 --methods markov")
-    assert ef.load("results/phase.nc")["beta"][[0, -1]].values.tolist() == [0, 0.2]
+    assert ef.load("results/phase.nc")["beta"][[0, -1]].values.tolist() == [0, 0.3]
     run("phase ring:6 ring:6 --model multiplex_sis --gamma-ratio 4 --mu 1 --methods markov --out b")
     assert ef.load("b/phase.nc")["beta"].max() == 0.25
 
