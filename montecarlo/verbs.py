@@ -76,7 +76,7 @@ def evolve(
     )
     request = course.Request(problem, grid, runs, _stream(problem, seed), per_node, per_run)
     variables = course.evolve(request, job)
-    return dataset(problem, _method(problem), variables, {"time": grid}, seed=seed, runs=runs)
+    return dataset(problem, method_name(problem), variables, {"time": grid}, seed=seed, runs=runs)
 
 
 def stationary(
@@ -112,7 +112,8 @@ def stationary(
     """
     runs = whole_number("runs", runs, 2)
     problem = _problem(model, network, clock, initial, runs, ()).with_seed_from_start()
-    burn_in, duration = _length("burn_in", burn_in, clock), _length("duration", duration, clock)
+    burn_in = checked_length("burn_in", burn_in, clock)
+    duration = checked_length("duration", duration, clock)
     require_room(problem, 1, per_node)
     seed = chosen_seed(seed, checkpoint)
     options = {"call": "stationary", "runs": runs, "per_node": per_node, "per_run": per_run}
@@ -123,7 +124,7 @@ def stationary(
     )
     request = windows.Request(problem, runs, _stream(problem, seed), per_node, per_run)
     variables = long_run.stationary(request, job, burn_in, duration)
-    return dataset(problem, _method(problem), variables, seed=seed, runs=runs)
+    return dataset(problem, method_name(problem), variables, seed=seed, runs=runs)
 
 
 def _problem(model: Model, network: Any, clock: str, initial: Any, runs: int, at: Any) -> Problem:
@@ -135,7 +136,7 @@ def _problem(model: Model, network: Any, clock: str, initial: Any, runs: int, at
     return problem
 
 
-def _length(name: str, value: Any, clock: str) -> float | None:
+def checked_length(name: str, value: Any, clock: str) -> float | None:
     if value is None:
         return None
     if clock == "discrete" and whole_number(name, value, 2) > _MOST_STEPS:
@@ -152,5 +153,5 @@ def _stream(problem: Problem, seed: int) -> int:
     return seed
 
 
-def _method(problem: Problem) -> str:
+def method_name(problem: Problem) -> str:
     return "montecarlo" if problem.clock == "discrete" else "montecarlo:continuous"

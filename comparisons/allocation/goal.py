@@ -11,11 +11,16 @@ import numpy as np
 import xarray as xr
 
 import montecarlo
-from comparisons.spreading.plans import _require_removable, _without, evaluate_plans, stays_endemic
+from comparisons.spreading.plans import (
+    evaluate_plans,
+    require_removable,
+    stays_endemic,
+    without_nodes,
+)
 from epifield.errors import InputError
 from epifield.execution import sub_checkpoint
 from epifield.models.model import Model
-from epifield.problems.initial import RandomNodes, _rows
+from epifield.problems.initial import RandomNodes, named_rows
 from epifield.problems.problem import Problem
 
 
@@ -59,7 +64,7 @@ def goal_of(model: Model, network: Any, initial: Any) -> Goal:
             f"A plan is for one value of each parameter, and the model sweeps "
             f"{', '.join(problem.sweep.dims)}. Allocate for each value in turn."
         )
-    _require_removable(problem)
+    require_removable(problem)
     population = problem.population
     eligible = np.ones(population.n_nodes, bool)
     if stays_endemic(problem):
@@ -78,7 +83,7 @@ def goal_of(model: Model, network: Any, initial: Any) -> Goal:
             who = who.item()
         if not isinstance(who, Real | RandomNodes):
             # By label, because the hub is another node once the immune ones are taken out.
-            rows = _rows(population, who)
+            rows = named_rows(population, who)
             eligible[rows], who = False, population.nodes.labels[rows].tolist()
         wishes[state] = who
     return Goal(problem, wishes, eligible)
@@ -101,7 +106,7 @@ def _final_size(goal: Goal, immune: np.ndarray, **options: Any) -> tuple[float, 
     """The share of all nodes that are ever infected, its error, and whether every run ended."""
     if immune.all():
         return 0.0, 0.0, True
-    model, network = _without(goal.problem, immune)
+    model, network = without_nodes(goal.problem, immune)
     end = montecarlo.stationary(model, network, initial=goal.initial, per_run=True, **options)
     by_run = end["run_fraction"].transpose("run", ..., "state").values @ goal.counted
     by_run = by_run.reshape(len(by_run), -1).mean(axis=1)

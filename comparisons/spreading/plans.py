@@ -55,7 +55,7 @@ def evaluate_plans(
         return problem.identity(call="plans", method=method, plans=digest_of(distinct), **options)
 
     if stays_endemic(problem):
-        _require_removable(problem)
+        require_removable(problem)
         Job(identity, executor, checkpoint)  # records the seed, and refuses another study's folder
         outcome = _endemic_states(problem, distinct, solver, runs, seed, executor, checkpoint)
         return outcome.isel(plan=plan_of)
@@ -74,7 +74,7 @@ def stays_endemic(problem: Problem) -> bool:
     return problem.program.recurrent and all(problem.returns_to_start(v).all() for v in batches)
 
 
-def _require_removable(problem: Problem) -> None:
+def require_removable(problem: Problem) -> None:
     counts = any(isinstance(each, Quorum) for each in problem.program.influences)
     if counts or len(problem.model.processes) > 1:
         raise InputError(
@@ -108,7 +108,7 @@ def _endemic_states(
     for number, immune in enumerate(plans):
         outcome = nobody_left.copy(deep=True)
         if not immune.all():
-            model, network = _without(problem, immune)
+            model, network = without_nodes(problem, immune)
             folder = sub_checkpoint(checkpoint, f"plan {number}")
             state = method.stationary(
                 model, network, executor=executor, checkpoint=folder, **sampling
@@ -122,7 +122,7 @@ def _endemic_states(
     return xr.concat(outcomes, "plan", data_vars="all").transpose(..., "plan")
 
 
-def _without(problem: Problem, immune: np.ndarray) -> tuple[Model, Any]:
+def without_nodes(problem: Problem, immune: np.ndarray) -> tuple[Model, Any]:
     """The model and the network on the nodes that are not immune. Chances of contact stay."""
     population, kept = problem.population, np.flatnonzero(~immune)
     arrays = problem.sweep.arrays.items()

@@ -106,7 +106,7 @@ def _seeding(population: Population, wishes: Mapping[int, Any]) -> Seeding:
         elif isinstance(who, Real) and not isinstance(who, bool):
             seeding.fractions.append((state, _fraction(who)))
         else:
-            rows = _rows(population, who)
+            rows = named_rows(population, who)
             if (again := rows[seeding.named[rows] >= 0]).size:
                 label = population.nodes.labels[again].tolist()[0]
                 raise InputError(f"Node {label!r} is named twice.")
@@ -129,7 +129,7 @@ def _fraction(value: Any) -> float:
     return float(value)
 
 
-def _rows(population: Population, who: Any) -> np.ndarray:
+def named_rows(population: Population, who: Any) -> np.ndarray:
     nodes = population.nodes
     if isinstance(who, ByDegree):
         degrees = np.sum([layer.degrees for layer in population.layers], axis=0)

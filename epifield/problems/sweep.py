@@ -83,7 +83,7 @@ class Sweep:
             else:
                 found[name] = _full_width(picked[0], len(points))
         for name, function in self.functions.items():
-            found[name] = np.full((1, len(points)), _called(name, function, time))
+            found[name] = np.full((1, len(points)), value_at(name, function, time))
         return found
 
     def pick(self, array: xr.DataArray, points: Any, kept: Sequence[str]) -> np.ndarray:
@@ -120,7 +120,7 @@ class Sweep:
             if "time" in array.dims:
                 digest.update(array["time"].values.astype(float).tobytes())
         for name, function in self.functions.items():
-            digest.update(repr([_called(name, function, time) for time in times]).encode())
+            digest.update(repr([value_at(name, function, time) for time in times]).encode())
         return digest.hexdigest()[:16]
 
     def _add_dims(self, name: str, array: xr.DataArray) -> None:
@@ -159,7 +159,7 @@ def _full_width(values: np.ndarray, width: int) -> np.ndarray:
     return np.broadcast_to(values, (1, width)).copy() if len(values) == 1 else values
 
 
-def _called(name: str, function: Callable[[Any], Any], time: float) -> float:
+def value_at(name: str, function: Callable[[Any], Any], time: float) -> float:
     import jax
 
     with jax.enable_x64(True):

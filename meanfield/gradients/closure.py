@@ -28,7 +28,7 @@ from meanfield.closures.system import System
 from meanfield.gradients.paths import Flow, through, to_rest
 from meanfield.gradients.sites import BlockRows
 from meanfield.integration.explicit import seeding
-from meanfield.invasion.pairs import _require_linear
+from meanfield.invasion.pairs import require_linear
 
 _MOST_STATES_FOR_NEWTON = 15  # a chain's balance is unrolled, and grows with the cube
 _MOST_FOR_EIGENVALUES = 600
@@ -80,7 +80,7 @@ class ClosureEquations:
         program, settled = self.program, True
         if isinstance(self.closure, Pairwise):
             unaided = program.reach_by(lambda chance: not isinstance(chance, Exposure))
-            _require_linear(self.closure, unaided[program.background])
+            require_linear(self.closure, unaided[program.background])
         if still_background(program):
             state = self.closure.initial(self.rows.graph, self.rows.place(seeds.law))
         else:

@@ -18,7 +18,7 @@ from numpy.polynomial import chebyshev
 from epifield.errors import InputError
 from epifield.execution import interrupted
 from epifield.models.program import Values
-from epifield.problems.sweep import Sweep, _called
+from epifield.problems.sweep import Sweep, value_at
 
 _NODES = chebyshev.chebpts1(16)
 _FIT = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
@@ -56,7 +56,7 @@ def spans_of(sweep: Sweep, times: np.ndarray) -> list[Span]:
 
     @cache
     def at(time: float) -> np.ndarray:
-        found = np.array([_called(name, f, time) for name, f in sweep.functions.items()])
+        found = np.array([value_at(name, f, time) for name, f in sweep.functions.items()])
         if not np.isfinite(found).all():
             raise InputError(f"{' or '.join(sweep.functions)} is infinite at time {time}.")
         return found

@@ -53,7 +53,7 @@ def invasion(system: System, values: Values) -> tuple[float, float]:
         raise InputError(
             "This model infects nodes with no infected neighbour: it has no threshold."
         )
-    _require_linear(equations, state[0])
+    require_linear(equations, state[0])
     # The two orders of a pair are equal, so one stands for both.
     order = np.arange(program.size**2).reshape(program.size, -1)
     kept = np.flatnonzero(chosen & (order <= order.T).ravel())
@@ -77,7 +77,7 @@ def _reproduction(new: np.ndarray, own: np.ndarray) -> float:
         return np.inf
 
 
-def _require_linear(equations: Pairwise, law: np.ndarray) -> None:
+def require_linear(equations: Pairwise, law: np.ndarray) -> None:
     """The neighbours of a state that only the disease fills stay infected however rare it is."""
     program = equations.program
     reached = program.reach[list(program.infected)].sum(axis=0) > 0

@@ -24,7 +24,7 @@ from epifield.results.datasets import chosen_seed
 from montecarlo.parts import model_at, part_seed
 from montecarlo.peaks.indicators import Indicator, Trial, indicator_at
 from montecarlo.peaks.search import Curve, NoPeak, Peak, find_peak
-from montecarlo.verbs import _length, _method
+from montecarlo.verbs import checked_length, method_name
 
 _REPLICATES = 1000
 _FEWEST_RUNS = 10  # with fewer, resampling them understates the error
@@ -66,7 +66,7 @@ def threshold(
     problem = threshold_problem(model, network, clock)
     problem.require_network("montecarlo")
     runs = whole_number("runs", runs, _FEWEST_RUNS)
-    lengths = _length("burn_in", burn_in, clock), _length("duration", duration, clock)
+    lengths = checked_length("burn_in", burn_in, clock), checked_length("duration", duration, clock)
     searches = plan_searches(problem, *lengths)
     seed = chosen_seed(seed, checkpoint)
     options = {"call": "threshold", "runs": runs, "seed": seed, "lengths": lengths}
@@ -86,7 +86,7 @@ def threshold(
     beside["indicator"] = np.array([search.indicator.name for search in searches])
     beside["converged"] = settled & np.isfinite(peaks[:, 0])
     dims, shape = problem.sweep.dims, problem.sweep.shape
-    result = threshold_array(problem, _method(problem), peaks[:, 0])
+    result = threshold_array(problem, method_name(problem), peaks[:, 0])
     result = result.assign_coords({name: (dims, v.reshape(shape)) for name, v in beside.items()})
     result = result.assign_attrs(study="measured_threshold", seed=seed, runs=runs)
     if failures:
