@@ -98,7 +98,8 @@ def _leading_pair(matrix: sp.csr_array, symmetric: bool) -> tuple[float, np.ndar
     if np.ptp(sums) <= 1e-14 * sums.max():
         return float(sums.max()), np.full(size, size**-0.5)
     if size <= _DENSE_SIZE:
-        roots, vectors = (np.linalg.eigh if symmetric else np.linalg.eig)(matrix.toarray())
+        dense = matrix.toarray()
+        roots, vectors = np.linalg.eigh(dense) if symmetric else np.linalg.eig(dense)
         leading = np.argmax(roots.real)
         return float(roots[leading].real), np.abs(vectors[:, leading])
     return _arnoldi(matrix, symmetric, restarts=300) or _inverse_iteration(matrix, sums.max())

@@ -50,7 +50,7 @@ class Seeding:
     def law(self) -> dict[int, np.ndarray]:
         """Each state's probability by node."""
         free = self.named < 0
-        shares = [(state, n / max(1, free.sum())) for state, n in self.counts]
+        shares = [(state, n / max(1, int(free.sum()))) for state, n in self.counts]
         left = max(0.0, 1 - sum(share for _, share in shares))
         shares += [(state, left * share) for state, share in self.fractions]
         shares.append((0, left * max(0.0, 1 - sum(share for _, share in self.fractions))))

@@ -79,7 +79,7 @@ class Chain:
 
     @cached_property
     def _sparse(self) -> sp.csr_array | None:
-        entries = (self.laws > 0).sum(axis=1).prod(axis=0).sum()
+        entries = int((self.laws > 0).sum(axis=1).prod(axis=0).sum())
         if entries > min(_MOST_ENTRIES, len(self.rows) * self.space.size / _SPARSE_COST):
             return None
         require_memory(64 * entries, "This exact chain", "Use a smaller network.")
