@@ -17,6 +17,7 @@ from montecarlo.windows import VISIT_UNIT, Measurement, Request, measure, spark_
 _FALSE_ALARMS = 5e-4  # the chance that a settled point is taken to be drifting
 _RETRIES, _STRETCH = 2, 4
 _RARE_DEATHS = 0.05  # restarts of a run in the window, below which they cannot matter
+UNSETTLED = "The simulation had not settled"
 
 
 def stationary(
@@ -62,7 +63,7 @@ def stationary(
     converged = ~drifting & found["ended"].all(axis=1)
     if not converged.all():
         notify(
-            f"The simulation had not settled at {(~converged).sum()} of {size} points, first at "
+            f"{UNSETTLED} at {(~converged).sum()} of {size} points, first at "
             f"{problem.sweep.describe(int(np.argmin(converged)))}. They have converged = False; "
             "give a longer burn_in."
         )

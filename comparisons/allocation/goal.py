@@ -15,6 +15,7 @@ from comparisons.spreading.plans import (
     evaluate_plans,
     require_removable,
     stays_endemic,
+    unsettled_held_back,
     without_nodes,
 )
 from epifield.errors import InputError
@@ -107,7 +108,8 @@ def _final_size(goal: Goal, immune: np.ndarray, **options: Any) -> tuple[float, 
     if immune.all():
         return 0.0, 0.0, True
     model, network = without_nodes(goal.problem, immune)
-    end = montecarlo.stationary(model, network, initial=goal.initial, per_run=True, **options)
+    with unsettled_held_back():
+        end = montecarlo.stationary(model, network, initial=goal.initial, per_run=True, **options)
     by_run = end["run_fraction"].transpose("run", ..., "state").values @ goal.counted
     by_run = by_run.reshape(len(by_run), -1).mean(axis=1)
     # Whoever starts as recovered was not infected in this outbreak.

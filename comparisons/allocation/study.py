@@ -9,6 +9,7 @@ import xarray as xr
 
 from comparisons.allocation.descent import Search, descend
 from comparisons.allocation.goal import Goal, goal_of, simulated
+from comparisons.spreading.plans import note_unsettled
 from comparisons.spreading.rankings import flattened, priorities
 from epifield.errors import ConvergenceError, InputError, notify, whole_number
 from epifield.execution import Job, sub_checkpoint
@@ -68,6 +69,7 @@ def allocate_vaccines(
     wins = level[0] - level > _CLEAR * np.hypot(error[0], error)
     result["vaccinated"], result["wins"] = ("node", immune[0]), ("strategy", wins)
     result["immune"] = (("strategy", "node"), immune)
+    note_unsettled(result)
     best = int(np.argmin(np.where(wins, level, np.inf)))
     if wins.any():
         notify(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from comparisons.spreading.plans import evaluate_plans
+from comparisons.spreading.plans import evaluate_plans, note_unsettled
 from comparisons.spreading.power import refuse_swept
 from comparisons.spreading.rankings import (
     checked_shares,
@@ -98,4 +98,5 @@ def immunization(
         doses=(dims, immune.sum(axis=-1)),
         node=("node", net.labels),
     )
+    note_unsettled(result)
     return result.assign_attrs(study="immunization", seed=seed)

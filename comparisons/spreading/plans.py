@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from comparisons.methods import Method, method_named
-from epifield.errors import InputError, whole_number
+from epifield.errors import InputError, Notice, notify, whole_number
 from epifield.execution import Job, sub_checkpoint
 from epifield.models.model import Model
 from epifield.models.program import Quorum
@@ -16,6 +19,7 @@ from epifield.networks.layers import Multiplex
 from epifield.problems import bounds
 from epifield.problems.problem import Problem
 from epifield.results.datasets import Variables, dataset
+from montecarlo.long_run import UNSETTLED
 from montecarlo.outbreaks.estimates import over_all_origins
 from montecarlo.outbreaks.sampler import Outbreaks, checked_cutoff, digest_of, sample
 
@@ -68,6 +72,25 @@ def evaluate_plans(
     return dataset(problem, solver.name, variables, None, **options).isel(plan=plan_of)
 
 
+@contextmanager
+def unsettled_held_back() -> Iterator[None]:
+    """Drop the engine's notice, which cannot name the plan, in favour of `note_unsettled`."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", UNSETTLED, Notice)
+        yield
+
+
+def note_unsettled(result: xr.Dataset) -> None:
+    """Name the strategies whose simulation had not settled."""
+    if "converged" in result and not result["converged"].all():
+        settled = result["converged"].transpose("strategy", ...).values
+        names = result["strategy"].values[~settled.reshape(len(settled), -1).all(axis=1)]
+        notify(
+            f"{UNSETTLED} for {', '.join(map(repr, names.tolist()))}: see converged. To go on for "
+            "longer, run montecarlo.stationary with a long burn-in, without the immune nodes."
+        )
+
+
 def stays_endemic(problem: Problem) -> bool:
     """Whether the long run is an endemic state at every point, and not the end of an outbreak."""
     batches = bounds.samples(problem.sweep, problem.population, [0])
@@ -110,9 +133,10 @@ def _endemic_states(
         if not immune.all():
             model, network = without_nodes(problem, immune)
             folder = sub_checkpoint(checkpoint, f"plan {number}")
-            state = method.stationary(
-                model, network, executor=executor, checkpoint=folder, **sampling
-            )
+            with unsettled_held_back():
+                state = method.stationary(
+                    model, network, executor=executor, checkpoint=folder, **sampling
+                )
             for name in blank:
                 share = True if name == "converged" else (~immune).mean()
                 outcome[name][...] = state[name].variable * share

@@ -113,3 +113,12 @@ def test_a_multiplex_is_ranked_by_the_links_of_any_layer():
 def test_bad_input_is_named(model, options, message):
     with pytest.raises(ef.InputError, match=message):
         comparisons.immunization(model, ef.multiplex({"a": KITE, "b": KITE}), **options)
+
+
+def test_a_strategy_that_still_drifts_is_named_once(monkeypatch, karate):
+    monkeypatch.setattr("montecarlo.long_run._is_drifting", lambda drift: np.ones(len(drift), bool))
+    options = {"strategies": ["none", "degree"], "coverage": 1.0, "runs": 8, "seed": 0}
+    with pytest.warns(ef.Notice, match="had not settled for 'none':") as notices:
+        result = comparisons.immunization(ef.sis(0.5, 0.5), karate, **options)
+    assert len(notices) == 1
+    assert result["converged"].values.ravel().tolist() == [False, True]
