@@ -72,7 +72,10 @@ def is_simulated(method: str) -> bool:
 
 def method_label(method: str) -> str:
     """A method with its clock, since the same numbers mean another process on the other."""
-    return f"{method} ({METHODS[method].clock} time)" if method in METHODS else method
+    if method not in METHODS:
+        return method
+    clock = METHODS[method].clock
+    return f"{method.removesuffix(f':{clock}')} ({clock} time)"
 
 
 def title_of(result: xr.Dataset) -> str:
