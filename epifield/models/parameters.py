@@ -15,6 +15,8 @@ Parameter = xr.DataArray | Callable[[Any], Any]
 # Results use these names, so no parameter or swept dimension may.
 RESULT_NAMES = {"time", "node", "layer", "state", "joint_state", "run", "method", "threshold"}
 RESULT_NAMES |= {"prevalence", "fraction", "probability", "survival", "converged", "residual"}
+RESULT_NAMES |= {"burn_in", "averaged_over", "prevalence_sem", "fraction_sem", "final_state"}
+RESULT_NAMES |= {"cumulative_incidence", "peak_prevalence", "peak_time", "prevalence_variance"}
 
 
 def piecewise(values: Mapping[float, Any]) -> xr.DataArray:
