@@ -5,18 +5,20 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import stdtrit
 
-from epifield.errors import InputError, notify
+from epifield.errors import notify
 from epifield.execution import Job, require_memory
 from epifield.models.program import Due, Rate
 from epifield.problems.problem import Problem
 from epifield.results.datasets import Variables, probabilities
 from montecarlo.clocks import clock_of
 from montecarlo.estimates import collect, error_of_mean, final_configuration, shares, sites_in
-from montecarlo.windows import VISIT_UNIT, Measurement, Request, measure, spark_site
+from montecarlo.sparks import Sparks
+from montecarlo.windows import VISIT_UNIT, Measurement, Request, measure
 
 _FALSE_ALARMS = 5e-4  # the chance that a settled point is taken to be drifting
 _RETRIES, _STRETCH = 2, 4
 _RARE_DEATHS = 0.05  # restarts of a run in the window, below which they cannot matter
+_CLEAR = 2  # standard errors by which another spark must be ahead
 UNSETTLED = "The simulation had not settled"
 
 
@@ -29,70 +31,103 @@ def stationary(
     per_run = 32 * population.n_replicas * len(problem.program.states)
     kept = size * runs * (per_run + 64 + request.per_node * population.n_sites)
     require_memory(kept, f"A result of {size:,} points by {runs:,} runs", "Ask for fewer.")
-    endemic = problem.endemic_points()
-    kept_alive = endemic & ~problem.imported_points()
-    sparks = (spark_site(problem, point) for point in np.flatnonzero(kept_alive).tolist())
-    if problem.seeded and any(site < 0 for site in sparks):
-        raise InputError("Nobody starts infected, so the disease cannot be kept present.")
-    usual, for_restarts = _default_burn_ins(problem)
-    burn_ins = usual.copy() if burn_in is None else np.full(size, float(burn_in))
-    durations = 2 * usual if duration is None else np.full(size, float(duration))
+    study = _Study(request, job, burn_in, duration)
+    sparks, kept_alive = Sparks(problem), study.endemic & ~problem.imported_points()
+    first = np.array([sparks.first(p) if kept_alive[p] else -1 for p in range(size)])
+    found = study.settle(np.ones(size, dtype=bool), first, "Monte Carlo")
+    dying = np.flatnonzero(found["deaths"].mean(axis=1) > _RARE_DEATHS).tolist()
+    rivals = {point: sparks.rivals(point) for point in dying}
+    for turn in range(max(map(len, rivals.values()), default=0)):
+        sites = np.array([(*rivals.get(p, ()), -1, -1)[turn] for p in range(size)])
+        other = study.settle(sites >= 0, sites, f"Monte Carlo, other spark {turn + 1}")
+        better = (sites >= 0) & _lasts_longer(other, found)
+        for name, array in found.items():
+            array[better] = other[name][better]
 
-    found: dict[str, np.ndarray] = {}
-    pending, last_drift = np.ones(size, dtype=bool), np.full(size, np.inf)
-    for attempt in range(1 + _RETRIES):
-        plans = np.stack([burn_ins, durations, endemic, kept_alive], 1)
-        _run(request, job, plans, pending, found, attempt)
-        drifting = _is_drifting(found["drift"])
-        short_past = (found["deaths"].mean(axis=1) > _RARE_DEATHS) & (burn_ins < for_restarts)
-        # A drift that a longer run did not halve, as when small components die out one by one,
-        # would outlast the next try too.
-        drift = np.abs(found["drift"].mean(axis=1))
-        fading, last_drift = drift < last_drift / 2, np.where(drifting, drift, np.inf)
-        pending = ((drifting & fading) | short_past) & found["ended"].all(axis=1)
-        if burn_in is not None or attempt == _RETRIES or not pending.any():
-            break
-        burn_ins[pending & drifting] *= _STRETCH
-        durations[pending & drifting] *= _STRETCH if duration is None else 1
-        burn_ins[short_past] = np.maximum(burn_ins, for_restarts)[short_past]
-    if short_past.any():
+    if (short_past := found["short_past"]).any():
         notify(
             f"Runs died and restarted from a short past at {short_past.sum()} of {size} points, "
-            f"which can make prevalence too low there. Give burn_in={for_restarts.max():.0f}."
+            "which can make prevalence too low there. "
+            f"Give burn_in={study.for_restarts.max():.0f}."
         )
-    converged = ~drifting & found["ended"].all(axis=1)
-    if not converged.all():
+    if not (converged := found["converged"]).all():
         notify(
             f"{UNSETTLED} at {(~converged).sum()} of {size} points, first at "
             f"{problem.sweep.describe(int(np.argmin(converged)))}. They have converged = False; "
             "give a longer burn_in."
         )
-    lengths: Variables = {"burn_in": ((), burn_ins), "averaged_over": ((), durations)}
-    return _estimates(request, found) | lengths | {"converged": ((), converged)}
+    reported = ("burn_in", "averaged_over", "converged")
+    return _estimates(request, found) | {name: ((), found[name]) for name in reported}
 
 
-def _run(
-    request: Request,
-    job: Job,
-    plans: np.ndarray,
-    pending: np.ndarray,
-    found: dict[str, np.ndarray],
-    attempt: int,
-) -> None:
-    problem, tasks, most_bytes = request.problem, [], 0
-    working = problem.population.n_sites * (4 + 40 * problem.program.size * request.per_node)
-    for plan in np.unique(plans[pending], axis=0):
-        points = np.flatnonzero(pending & (plans == plan).all(axis=1)).tolist()
-        (burn_in, duration), (endemic, alive) = plan[:2].tolist(), (plan[2:] > 0).tolist()
-        batches, size = clock_of(problem).batches(problem, points, request.runs, working, alive)
-        tasks += [Measurement(batch, burn_in, duration, endemic, alive) for batch in batches]
-        most_bytes = max(most_bytes, size)
-    if "sum_visits" in found:
-        found["sum_visits"][pending] = 0
-    label = f"Monte Carlo, longer burn-in {attempt}" if attempt else "Monte Carlo"
-    results = job.map(measure, request, tasks, label=label, block_bytes=most_bytes)
-    for result, task in zip(results, tasks, strict=True):
-        collect(found, (problem.sweep.size, request.runs), task.batch.segments, result)
+class _Study:
+    """One call's rounds of runs. A length of None is ours to choose."""
+
+    def __init__(
+        self, request: Request, job: Job, burn_in: float | None, duration: float | None
+    ) -> None:
+        self._request, self._job, self._burn_in, self._duration = request, job, burn_in, duration
+        self.endemic = request.problem.endemic_points()
+        self._usual, self.for_restarts = _default_burn_ins(request.problem)
+
+    def settle(self, pending: np.ndarray, sparks: np.ndarray, label: str) -> dict[str, np.ndarray]:
+        """Run the ``pending`` points, and again for longer those that need it."""
+        burn_in, duration, size = self._burn_in, self._duration, len(pending)
+        burn_ins = self._usual.copy() if burn_in is None else np.full(size, float(burn_in))
+        durations = 2 * self._usual if duration is None else np.full(size, float(duration))
+        found: dict[str, np.ndarray] = {}
+        last_drift = np.full(size, np.inf)
+        for attempt in range(1 + _RETRIES):
+            plans = np.stack([burn_ins, durations, self.endemic, sparks >= 0], 1)
+            longer = f", longer burn-in {attempt}" if attempt else ""
+            self._run(plans, sparks, pending, found, label + longer)
+            drifting, ended = _is_drifting(found["drift"]), found["ended"].all(axis=1)
+            dying = found["deaths"].mean(axis=1) > _RARE_DEATHS
+            short_past = dying & (burn_ins < self.for_restarts)
+            # A drift that a longer run did not halve, as when small components die out one by
+            # one, would outlast the next try too.
+            drift = np.abs(found["drift"].mean(axis=1))
+            fading, last_drift = drift < last_drift / 2, np.where(drifting, drift, np.inf)
+            pending = ((drifting & fading) | short_past) & ended
+            if burn_in is not None or attempt == _RETRIES or not pending.any():
+                break
+            burn_ins[pending & drifting] *= _STRETCH
+            durations[pending & drifting] *= _STRETCH if duration is None else 1
+            burn_ins[short_past] = np.maximum(burn_ins, self.for_restarts)[short_past]
+        found |= {"burn_in": burn_ins, "averaged_over": durations}
+        return found | {"converged": ~drifting & ended, "short_past": short_past}
+
+    def _run(
+        self,
+        plans: np.ndarray,
+        sparks: np.ndarray,
+        pending: np.ndarray,
+        found: dict[str, np.ndarray],
+        label: str,
+    ) -> None:
+        request, problem = self._request, self._request.problem
+        tasks, most_bytes, clock = [], 0, clock_of(problem)
+        working = problem.population.n_sites * (4 + 40 * problem.program.size * request.per_node)
+        for plan in np.unique(plans[pending], axis=0):
+            points = np.flatnonzero(pending & (plans == plan).all(axis=1)).tolist()
+            (burn_in, duration), (endemic, alive) = plan[:2].tolist(), (plan[2:] > 0).tolist()
+            batches, size = clock.batches(problem, points, request.runs, working, alive)
+            for batch in batches:
+                own = tuple(int(sparks[point]) for point, _ in batch.segments if alive)
+                tasks.append(Measurement(batch, burn_in, duration, endemic, own))
+            most_bytes = max(most_bytes, size)
+        if "sum_visits" in found:
+            found["sum_visits"][pending] = 0
+        results = self._job.map(measure, request, tasks, label=label, block_bytes=most_bytes)
+        for result, task in zip(results, tasks, strict=True):
+            collect(found, (problem.sweep.size, request.runs), task.batch.segments, result)
+
+
+def _lasts_longer(these: dict[str, np.ndarray], others: dict[str, np.ndarray]) -> np.ndarray:
+    """The points at which ``these`` runs clearly die less often."""
+    a, b = (each["deaths"] / each["averaged_over"][:, None] for each in (these, others))
+    gain = b.mean(axis=1) - a.mean(axis=1)
+    return gain > _CLEAR * np.hypot(error_of_mean(a), error_of_mean(b))
 
 
 def _is_drifting(drift: np.ndarray) -> np.ndarray:

@@ -35,14 +35,15 @@ class Measurement:
     burn_in: float
     duration: float
     endemic: bool
-    kept_alive: bool = field(default=True, repr=False)  # the problem decides it, not a checkpoint
+    # For each segment, or none if runs are not kept alive. A checkpoint's problem decides them.
+    sparks: tuple[int, ...] = field(default=(), repr=False)
 
 
 def measure(request: Request, task: Measurement) -> dict[str, np.ndarray]:
     """Each run's averages, with its drift between the two halves of the window."""
     problem, batch = request.problem, task.batch
     runs = clock_of(problem).start(problem, batch, request.seed)
-    lasting = _quasi_stationary if task.kept_alive else _with_imports
+    lasting = _quasi_stationary if task.sparks else _with_imports
     found = (lasting if task.endemic else _after_the_last_change)(request, task, runs)
     visits, last = found.pop("visits"), found.pop("last")
     if request.per_node:
@@ -52,20 +53,9 @@ def measure(request: Request, task: Measurement) -> dict[str, np.ndarray]:
     return found
 
 
-def spark_site(problem: Problem, point: int) -> int:
-    """The best connected site that may start infected, or -1 if none may."""
-    population = problem.population
-    degrees = np.array([layer.degrees for layer in population.layers])
-    degrees = degrees.ravel() if population.replicated else degrees.sum(axis=0)
-    if not problem.seeded:
-        return int(np.argmax(degrees))
-    seeded = problem.start.law([point])[list(problem.program.infected), :, 0].any(axis=0)
-    return int(np.argmax(np.where(seeded, degrees, -1))) if seeded.any() else -1
-
-
 def _quasi_stationary(request: Request, task: Measurement, runs: Runs) -> dict[str, Any]:
-    sparks = [[spark_site(request.problem, p)] * len(own) for p, own in task.batch.segments]
-    runs.keep_alive(task.burn_in, np.concatenate(sparks))
+    lengths = [len(own) for _, own in task.batch.segments]
+    runs.keep_alive(task.burn_in, np.repeat(task.sparks, lengths))
     early_deaths = runs.average(task.burn_in).deaths
     found = _window(request, task, runs)
     last = runs.configuration() if request.per_node else None
