@@ -64,8 +64,10 @@ def find_ends(names: Sequence[object]) -> tuple[int, int] | None:
             other = position.get(match[1] + _PARTNER[match[2]] + match[3])
             if other is not None:
                 return position[key], other
-    if len(keys) > 1 and keys[0] != keys[1] and all(map(_PARTY.fullmatch, keys[:2])):
-        return 0, 1
+    for first in (0, 1):  # The first column may number the rows.
+        pair = keys[first : first + 2]
+        if len(set(pair)) == 2 and all(map(_PARTY.fullmatch, pair)):
+            return first, first + 1
     return None
 
 

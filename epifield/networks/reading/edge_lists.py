@@ -26,6 +26,7 @@ from epifield.networks.reading.shapes import arc_flags
 from epifield.networks.reading.tables import Table
 
 _ATTRIBUTES = re.compile(r"(?m)(?<=[^\n{])([ \t,;])\{(?:'[^\n]*)?\}[ \t]*$")
+_PUNCTUATED = re.compile(r"[(\[{][^)\]}]*|.+:")
 
 
 def flatten_attributes(document: Document, options: Options) -> bool:
@@ -81,7 +82,10 @@ def read_edge_list(table: Table, options: Options, format: str | None) -> Links:
     )
     document.report["columns"] = _describe(table, roles)
     if labels.dtype == object:
+        _refuse_punctuation(table, labels, ends)
         _point_out_odd_labels(table, labels, ends)
+    elif table.layout.delimiter == "," and not table.header:
+        _point_out_numbered_header(table, labels, ends)
     if size:
         apply_size(links, size, table)
     if konect:
@@ -128,6 +132,24 @@ def _describe(table: Table, roles: dict[str, int]) -> str:
             for role, name in zip(parts, names, strict=True)
         ]
     return ", ".join(parts)
+
+
+def _refuse_punctuation(table: Table, labels: np.ndarray, ends: np.ndarray) -> None:
+    """Lines such as ``(0, 1)`` or ``0: 1`` would give each node two names."""
+    sources, targets = labels[ends[: len(table)][:200]], labels[ends[len(table) :][:200]]
+    if all(map(_PUNCTUATED.fullmatch, sources)) and not any(map(_PUNCTUATED.fullmatch, targets)):
+        raise table.error(
+            0, f"{shown(sources[0])} has a bracket or a colon, as on every line. Remove them."
+        )
+
+
+def _point_out_numbered_header(table: Table, labels: np.ndarray, ends: np.ndarray) -> None:
+    if labels[ends[[0, len(table)]]].tolist() == [0, 1] and (ends == ends[0]).sum() == 1:
+        table.document.notice(
+            "header",
+            "Read the first row as the only link of node 0. If it numbers the columns, as pandas "
+            "does, remove it.",
+        )
 
 
 def _point_out_odd_labels(table: Table, labels: np.ndarray, ends: np.ndarray) -> None:

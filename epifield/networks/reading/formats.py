@@ -60,11 +60,11 @@ def _recognise(document: Document) -> str | None:
         return "pajek"
     if re.search(r"(?im)(?:^|\")[ \t]*graph\s*\[", content):
         return "gml"
-    if re.match(
+    if name.endswith(".tgf") or re.match(
         r'(?i)[{\[]\s*["{\[]|(?:strict\s+)?(?:di)?graph\b[^\n]{0,80}\s*\{|dl\s+n\s*=', content
     ):
         raise InputError(
-            "This looks like JSON, DOT or UCINET DL, which are not read. "
+            "This looks like JSON, DOT, TGF or UCINET DL, which are not read. "
             "Export it as GraphML or as an edge list."
         )
     # A lone "# Edges" is as likely a comment in an edge list.

@@ -13,6 +13,7 @@ import pandas as pd
 
 from epifield.errors import InputError
 from epifield.networks.reading.cells import is_number
+from epifield.networks.reading.decoding import shown
 from epifield.networks.reading.tables import Table
 
 Order = tuple[str, ...]
@@ -37,7 +38,11 @@ def infer_roles(table: Table, columns: list[int]) -> dict[str, int]:
             f"Ignored the unnamed columns from column {columns[len(order)] + 1} on. If one holds "
             "layers, times or weights, say so, as in columns='source,target,layer'.",
         )
-    return {role: column for role, column in zip(order, columns, strict=False) if role != "-"}
+    roles = {role: column for role, column in zip(order, columns, strict=False) if role != "-"}
+    if len(columns) > 2 and table.header and any(map(str.isalpha, "".join(table.header))):
+        guesses = ", ".join(f"{shown(table.header[at])} as {role}" for role, at in roles.items())
+        table.document.notice("roles", f"Guessed from the values: {guesses}. columns= can say.")
+    return roles
 
 
 def _infer_order(table: Table, columns: list[int]) -> Order:
@@ -66,6 +71,12 @@ def _order_with_text(table: Table, values: list[np.ndarray], kinds: list[str]) -
     first, second, third, *rest = values
     back = _overlap(second, third)
     layered = _LAYERED[: 3 + (kinds[3:] == ["number"])]
+    few_kinds = kinds[1] == "text" and 4 * len(pd.unique(second)) <= len(second)
+    if few_kinds and _overlap(first, third) > 0.3 and not (back or _overlap(first, second)):
+        raise InputError(
+            f"The middle column, as in {shown(second[0])}, may be a kind of link and not a node. "
+            "Give columns='source,-,target', 'source,layer,target' or 'source,target,-'."
+        )
     if kinds[2] == "text":
         if kinds[1] == "number" or (kinds[0] == "text" and not back):
             return _PLAIN
@@ -99,6 +110,8 @@ def _order_of_numbers(
             return _TIMED
         if first.dtype == object and second.dtype.kind == "i":
             return _TIMED if table.holds_fractions(columns[0]) else None
+    if back >= 0.3 and _counts_rows(first) and (table.header or back > front):
+        return None
     if not rest:
         if _is_epoch(third) and not _is_epoch(second):
             return (*_PLAIN, "time")
@@ -156,6 +169,10 @@ def _share_repeated(one: np.ndarray, other: np.ndarray) -> float:
     return float(pd.DataFrame({0: one[:_SAMPLE], 1: other[:_SAMPLE]}).duplicated().mean())
 
 
+def _counts_rows(values: np.ndarray) -> bool:
+    return values.dtype.kind == "i" and len(values) >= 10 and bool((np.diff(values) > 0).all())
+
+
 def _is_epoch(values: np.ndarray) -> bool:
     return values.dtype.kind == "i" and bool(values.min() >= _EPOCH)
 
@@ -198,6 +215,7 @@ def _ambiguity(table: Table, columns: list[int]) -> InputError:
     return InputError(
         f"The columns are ambiguous: a row such as {row!r} may be a timed contact "
         f"({reading('time', 'source', 'target')}), a multiplex link "
-        f"({reading('layer', 'source', 'target', 'weight')}) or a weighted link "
+        f"({reading('layer', 'source', 'target', 'weight')}), a numbered link "
+        f"({reading('-', 'source', 'target')}) or a weighted link "
         f"({reading('source', 'target', 'weight')}). Choose with columns= or format=.{matrix}"
     )

@@ -198,3 +198,41 @@ def test_reading_imports_neither_networkx_nor_jax(tmp_path):
     )
     done = subprocess.run([sys.executable, "-c", code, path], capture_output=True, text=True)
     assert done.stdout.strip() == "set()", done.stderr
+
+
+RING = [(node, (node + step) % 30) for step in (1, 7) for node in range(30)]
+
+
+def lines_of(form):
+    return "".join(form.format(row, *link) + "\n" for row, link in enumerate(RING, 1))
+
+
+def test_a_column_that_numbers_the_links_is_no_node(read):
+    network = read("id,user_id,friend_id\n" + lines_of("{},{},{}"))
+    assert (network.n_nodes, network.n_edges, network.weights) == (30, 60, None)
+
+
+@pytest.mark.parametrize(
+    ("header", "form", "message"),
+    [
+        ("id,employee,manager\n", "{},{},{}", "numbered link"),
+        ("", "{} {} {}", "numbered link"),
+        ("", "({1}, {2})", "bracket"),
+        ("", "{1}: {2}", "colon"),
+        ("", "{1} pp {2}", "kind of link"),
+        ("", "n{1} pp n{2}", "kind of link"),
+    ],
+)
+def test_other_ways_to_list_links_are_refused(read, header, form, message):
+    with pytest.raises(ef.InputError, match=message):
+        read(header + lines_of(form))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("0,1\n1,2\n2,3\n", "as pandas"), ("wer,wen,oft\n1,2,0.5\n2,3,1\n", "'oft' as weight")],
+)
+def test_a_guess_at_the_header_gets_a_notice(read, text, message):
+    with pytest.warns(ef.Notice) as notices:
+        read(text)
+    assert any(message in str(notice.message) for notice in notices)
