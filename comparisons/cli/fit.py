@@ -11,8 +11,10 @@ search starts, and stay as they are unless --free names them.
 from __future__ import annotations
 
 import argparse
+import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -24,10 +26,12 @@ from comparisons.cli.output import Output, add_output_flags
 from comparisons.cli.ranking_flags import show_table
 from comparisons.cli.values import number
 from comparisons.cli.wording import printable
-from epifield.errors import InputError
+from epifield.errors import InputError, notify
 
 _NEW = {"new", "incidence", "incident", "daily", "weekly"}
 _RUNNING = {"cumulative", "cum", "total"}
+_CURRENT = {"prevalence", "active", "current"}
+_NOT_CASES = {"susceptible", "exposed", "recovered", "removed", "vaccinated", "deaths", "dead"}
 _CURVES = ["observed", "fitted"]
 
 
@@ -81,6 +85,8 @@ def run(args: argparse.Namespace) -> None:
             f"{cases.index.name!r} {ends[0]} to {ends[1]}"
         )
     )
+    if not args.networks and (args.layers or args.contacts or args.weighted_contacts):
+        raise InputError("Layers and contacts belong to a network, and none is given.")
     network = network_from(args) if args.networks else None
     if args.free is None:
         free = [name for name in ("beta", "mu") if name in model.parameters]
@@ -88,24 +94,28 @@ def run(args: argparse.Namespace) -> None:
         free += [] if args.initial else ["initial"]
     else:
         free = [name.strip().replace("-", "_") for name in args.free.split(",") if name.strip()]
+    period = args.period
+    if quantity == "cumulative":
+        cases, period = _new_cases(cases, period)
     result = fit(
         model,
         network,
-        (_new_cases(cases) if quantity == "cumulative" else cases).rename_axis("time"),
+        cases.rename_axis("time"),
         free=free,
         initial=initial_from(args, network, needed="initial" not in free),
         method=args.method,
         quantity="incidence" if quantity == "cumulative" else quantity,
         population=args.population,
         start=args.start if dated or args.start is None else number("--start", args.start),
-        period=args.period,
+        period=period,
         bounds=dict(map(_bounds, args.bounds)),
         starts=args.starts,
         confidence=args.confidence,
     )
     table = result.drop_dims("time").drop_vars(_scalars(result)).to_dataframe().reset_index()
     attrs = result.attrs
-    heading = f"{attrs['model']} by {attrs['method']}, with {attrs['confidence']:.0%} intervals"
+    level = 100 * attrs["confidence"]
+    heading = f"{attrs['model']} by {attrs['method']}, with {level:.10g}% intervals"
     show_table(heading, table)
     if "dispersion" in result and result["dispersion"] > 2:
         print(
@@ -122,22 +132,37 @@ def _scalars(result: xr.Dataset) -> list[Any]:
 
 
 def _quantity(cases: pd.Series) -> str:
-    words = words_of(cases.name)
+    words = words_of(re.sub(r"(?i)cases", " cases", str(cases.name)))
     if words & _RUNNING:
         raise InputError(
             f"The column {cases.name!r} may be a running total. Give --quantity cumulative if it "
             "is, and else --quantity prevalence or incidence."
         )
-    return "incidence" if words & _NEW else "prevalence"
+    if words & _NOT_CASES or cases.name in ("S", "E", "R", "V"):
+        raise InputError(
+            f"The column {cases.name!r} does not seem to hold the infected. Say what it holds "
+            "with --quantity, as in --quantity R."
+        )
+    return "incidence" if words & _NEW and not words & _CURRENT else "prevalence"
 
 
-def _new_cases(totals: pd.Series) -> pd.Series:
+def _new_cases(totals: pd.Series, period: float | None) -> tuple[pd.Series, float]:
     """Running totals share their errors, so only their steps can be fitted as independent."""
     steps = totals.diff()
     if (steps < 0).any():
         raise InputError(f"The running total falls at {steps.idxmin()}. Leave that value blank.")
     gaps = pd.Series(totals.index, totals.index).diff()
-    return steps.where(gaps <= gaps.min() * (1 + 1e-9))
+    gaps = (gaps / pd.Timedelta(days=1) if gaps.dtype.kind == "m" else gaps).where(steps.notna())
+    if not gaps.count():
+        raise InputError("A running total needs values in consecutive rows.")
+    usual = float(gaps.round(9).mode().min())
+    period = usual if period is None else period
+    alike = np.isclose(gaps, period, rtol=1e-6)
+    if not alike.any():
+        raise InputError(f"--period is {period:g}, but the totals are {usual:g} apart.")
+    if left_out := gaps.count() - alike.sum():
+        notify(f"Left out {left_out} of {gaps.count()} steps, which are not {period:g} long.")
+    return steps.where(alike), period
 
 
 def _bounds(text: str) -> tuple[str, tuple[float, float]]:

@@ -94,8 +94,10 @@ def _quantity(data: xr.DataArray, model: Model, quantity: Any) -> str:
     if quantity is None:
         if "state" in data.coords and data["state"].ndim == 0:
             quantity = data["state"].item()
+        elif data.name in model.states:
+            quantity = data.name
         else:
-            quantity = data.name if data.name in _QUANTITIES else "prevalence"
+            quantity = "incidence" if str(data.name).casefold() == "incidence" else "prevalence"
     if quantity not in (*_QUANTITIES, *model.states):
         raise unknown("quantity", quantity, (*_QUANTITIES, *model.states))
     return str(quantity)
@@ -172,6 +174,8 @@ def _over_time(
                 "left out. To use it, set start= earlier."
             )
         values[early] = np.nan
+        if not (values > 0).any():
+            raise InputError("All the cases are from before the start. Set start= earlier.")
     coords = {"time": times} | ({"date": ("time", stamps)} if dated else {})
     return Observations(xr.DataArray(values, coords, "time"), quantity, population, {}, period)
 

@@ -62,7 +62,7 @@ def fit(
         initial: The state at the start, or with ``"initial"`` free, the first guess.
         method: ``"markov"`` (the default with a network) or a ``"meanfield:..."`` closure.
         quantity: ``"prevalence"``, ``"incidence"`` or a state. By default the data's own name if
-            it is one of the first two, or else prevalence.
+            it is one of those, or else prevalence.
         population: What counts are out of. By default the number of nodes.
         start: When ``initial`` holds. By default time 0, or for dates when the data begin.
         period: The time that each value of incidence covers. By default the smallest spacing.

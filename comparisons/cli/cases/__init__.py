@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from comparisons.cli.cases.stamps import as_stamps, is_stamp, with_dates_joined
-from epifield.errors import InputError, unknown
+from epifield.errors import InputError, notify, unknown
 from epifield.networks.reading.cells import SPREADSHEET_ERROR, RowError, to_numbers
 from epifield.networks.reading.decoding import read_document, shown
 from epifield.networks.reading.sniffing import sniff
@@ -17,6 +17,8 @@ from epifield.networks.reading.tables import Table
 
 _TIME_WORDS = {"date", "dates", "datum", "fecha", "day", "days", "time", "t", "step", "week"}
 _CASE_WORDS = {"cases", "case", "count", "infected", "infections", "incidence", "prevalence"}
+_MULTIPLES = {"k": 1000, "thousand": 1000, "m": 10**6, "million": 10**6}
+_PER = re.compile(r"(?:per|/) ?(10*(?:[ ,.]000)*)? ?(thousand|million|k|m)?\b(?! ?day| ?week)")
 _BLANKS = {"", "-", "--", "\u2013", "\u2014", ".", "?", "na", "n/a", "nan", "null", "none", "<na>"}
 
 
@@ -92,10 +94,16 @@ def _series(
 
     delimiter = table.layout.delimiter
     stamps = as_stamps(grid[rows, when], names[when], error, delimiter, day_first)
+    for year in (i for i in others if words_of(names[i]) == {"year"}):
+        years = [cell for cell in grid[rows, year][stamps.argsort()] if cell]
+        if not isinstance(stamps, pd.DatetimeIndex) and years != sorted(years):
+            raise InputError(
+                f"{shown(names[when])} starts again each year. Give dates, or a running count."
+            )
     if (again := stamps.duplicated()).any():
         cell = shown(grid[rows[again.argmax()], when])
         raise error(int(again.argmax()), f"the time {cell} comes again. Keep one row for each.")
-    values = _amounts(grid[rows, what], error, delimiter)
+    values = _amounts(grid[rows, what], error, delimiter, _denominator(names[what]))
     return pd.Series(values, stamps.rename(names[when]), name=names[what]).sort_index()
 
 
@@ -118,7 +126,19 @@ def _is_blank(cell: str) -> bool:
     return cell.casefold() in _BLANKS or SPREADSHEET_ERROR.match(cell) is not None
 
 
-def _amounts(cells: np.ndarray, error: RowError, delimiter: str) -> np.ndarray:
+def _denominator(name: str) -> int:
+    """What a column's name says that its values are out of, or 1."""
+    out_of, words = 1, name.casefold().replace("_", " ")
+    if re.search(r"%|per ?cent|\bpct\b", words):
+        out_of = 100
+    for digits, multiple in _PER.findall(words):
+        out_of = max(out_of, int(re.sub(r"\D", "", digits) or 1) * _MULTIPLES.get(multiple, 1))
+    if out_of > 1:
+        notify(f"Read {shown(name)} as so many in {out_of:,}, and fitted the fractions.")
+    return out_of
+
+
+def _amounts(cells: np.ndarray, error: RowError, delimiter: str, out_of: int) -> np.ndarray:
     rows = np.flatnonzero([not _is_blank(cell) for cell in cells])
     texts = np.array([cell.removesuffix("%").strip() for cell in cells[rows]], dtype=object)
 
@@ -127,7 +147,7 @@ def _amounts(cells: np.ndarray, error: RowError, delimiter: str) -> np.ndarray:
 
     marked = [row for row, text in enumerate(texts) if re.search("[.,]", text)]
     thousands = all(re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", texts[row]) for row in marked)
-    if marked and thousands and not any(cell.endswith("%") for cell in cells[rows]):
+    if marked and thousands and out_of == 1 and not any(cell.endswith("%") for cell in cells[rows]):
         # A fraction is at most 1, and counts are whole, so 1.234 among plain counts is 1234.
         if len(marked) == len(texts):
             raise refusal(0, f"{shown(texts[0])} may have a decimal or a thousands mark. Drop it.")
@@ -137,5 +157,5 @@ def _amounts(cells: np.ndarray, error: RowError, delimiter: str) -> np.ndarray:
         row = int(bad.argmax())
         raise refusal(row, f"{shown(texts[row])} cannot be a number of cases. Leave it blank.")
     values = np.full(len(cells), np.nan)
-    values[rows] = numbers / [100 if cell.endswith("%") else 1 for cell in cells[rows]]
+    values[rows] = numbers / [100 if cell.endswith("%") else out_of for cell in cells[rows]]
     return values

@@ -19,6 +19,8 @@ _DAY_THEN_NAME = re.compile(
     rf"(\d\d?)(?:st|nd|rd|th|\.)?[- ]?([a-z]+)[-,. ]*(\d{{4}}|\d\d){_CLOCK}", re.I
 )
 _NAME_THEN_DAY = re.compile(rf"([a-z]+)[-. ]+(\d\d?)(?:st|nd|rd|th)?[-, ]+(\d{{4}}){_CLOCK}", re.I)
+_NO_YEAR = re.compile(r"[0-3]?\d\.[0-3]?\d")
+_YEAR_AND_PART = re.compile(r"(?:19|20)\d\d[0-5]\d")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[-,. ]+", re.I)
 _COUNTED = re.compile(r"^(?:day|week|step) ?(?=\d)", re.I)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -50,8 +52,10 @@ def as_stamps(
         earliest, latest = _SPREADSHEET_DAYS
         if "dat" in name.casefold() and earliest < times.min() and times.max() < latest:
             return pd.to_datetime(np.floor(times), unit="D", origin="1899-12-30")
+        _refuse_disguised_dates(texts, name, error)
         return pd.Index(times)
     texts = np.array([_WEEKDAY.sub("", cell) for cell in cells], dtype=object)
+    _refuse_short_year_first(texts, error)
     if day_first is None:
         day_first = _days_come_first(texts, error)
     dates = []
@@ -66,6 +70,22 @@ def as_stamps(
 
 def _is_date(cell: str) -> bool:
     return any(pattern.fullmatch(_WEEKDAY.sub("", cell)) for pattern in _DATES)
+
+
+def _refuse_disguised_dates(texts: np.ndarray, name: str, error: RowError) -> None:
+    if "dat" in name.casefold() and all(map(_NO_YEAR.fullmatch, texts)):
+        raise error(0, f"{shown(texts[0])} is a date with no year. Write it as in 2020-03-31.")
+    if all(map(_YEAR_AND_PART.fullmatch, texts)):
+        raise error(
+            0, f"{shown(texts[0])} is a year with a week or month. Give dates, or a running count."
+        )
+
+
+def _refuse_short_year_first(texts: np.ndarray, error: RowError) -> None:
+    """In 20-03-01, 20-03-02 and so on, what would pass for the year changes too often."""
+    found = [m for text in texts if (m := _YEAR_LAST.fullmatch(text)) and len(m[4]) == 2]
+    if len({match[4] for match in found}) > len({match[1] for match in found}):
+        raise error(0, f"{shown(texts[0])} could have the year first. Write it with four digits.")
 
 
 def _days_come_first(texts: np.ndarray, error: RowError) -> bool:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import epifield as ef
 from comparisons.cli import main
 from comparisons.cli.cases import read_cases
+from comparisons.cli.fit import _new_cases, _quantity
 
 DATES = pd.DatetimeIndex(["2020-03-12", "2020-03-13", "2020-03-14"])
 
@@ -64,6 +65,10 @@ def test_a_month_of_dates_survives_any_spelling(tmp_path_factory, first, spellin
         ("day,cases\n1,1\n2,-3\n", "line 3.*Leave it blank"),
         ("day,cases\n1,1.234\n2,2.345\n", "thousands mark"),
         ("day,north,south\n1,1,2\n2,2,3\n", "Give --column"),
+        ("date,cases\n30.03,1\n01.04,2\n", "no year"),
+        ("date,cases\n20-03-01,1\n20-03-02,2\n", "year first"),
+        ("week,cases\n202052,1\n202101,2\n", "year with a week"),
+        ("year,week,cases\n2020,52,1\n2021,1,2\n", "again each year"),
         ("cases\n1\n2\n", "column of days or dates"),
     ],
 )
@@ -89,3 +94,37 @@ def test_the_command_fits_running_totals_on_a_network(tmp_path, capsys):
     assert table["estimate"].to_dict() == pytest.approx({"beta": 0.8, "initial": 0.01}, rel=1e-3)
     assert pd.read_csv(tmp_path / "out" / "curve.csv")["observed"].count() == 13
     assert (tmp_path / "out" / "fit.png").stat().st_size > 0
+
+
+@pytest.mark.filterwarnings("ignore::epifield.Notice")
+@pytest.mark.parametrize(
+    ("name", "out_of"),
+    [
+        ("prevalence (%)", 100),
+        ("cases per 100,000", 100_000),
+        ("new_cases_per_million", 10**6),
+        ("cases/100k", 100_000),
+        ("cases per day per 1000", 1000),
+        ("cases per 10 days", 1),
+        ("cases per month", 1),
+    ],
+)
+def test_a_rate_is_scaled_as_its_name_says(tmp_path, name, out_of):
+    assert read(tmp_path, f"day;{name}\n0;0,5\n1;2\n").tolist() == [0.5 / out_of, 2 / out_of]
+
+
+def test_the_name_of_the_cases_says_what_they_are():
+    guesses = [_quantity(pd.Series(name=name)) for name in ("newcases", "daily prevalence")]
+    assert guesses == ["incidence", "prevalence"]
+    for name in ("cumcases", "Recovered"):
+        with pytest.raises(ef.InputError, match="--quantity"):
+            _quantity(pd.Series(name=name))
+
+
+def test_running_totals_keep_the_steps_of_one_length():
+    totals = pd.Series([0, 1, 5, 12, 20], index=[0, 1, 8, 15, 22])
+    with pytest.warns(ef.Notice, match="Left out 1 of 4"):
+        steps, period = _new_cases(totals, None)
+    assert (steps.dropna().to_dict(), period) == ({8: 4, 15: 7, 22: 8}, 7)
+    with pytest.raises(ef.InputError, match="7 apart"):
+        _new_cases(totals, 3)

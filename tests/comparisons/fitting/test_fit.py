@@ -143,3 +143,9 @@ GOOD = pd.Series([0.1, 0.2, 0.3, 0.35])
 def test_bad_input_is_named(observed, options, message):
     with pytest.raises(ef.InputError, match=message):
         fit_sis(observed, **options)
+
+
+def test_a_series_named_after_a_state_is_that_state():
+    healthy = (1 - sis_by_hand(0.3, 0.4, 0.01)).rename("S")
+    result = comparisons.fit(ef.sis(0.2, 0.4), NET, healthy, free=["beta"], initial=0.01, starts=1)
+    assert result["estimate"].item() == pytest.approx(0.3, rel=1e-6)
