@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from epifield.errors import InputError, whole_number
 from epifield.execution import Job
 from epifield.models.model import Model
 from epifield.networks.network import Network
+from epifield.problems.initial import marked_labels
 from epifield.problems.problem import Problem
 from epifield.results.datasets import Variables, chosen_seed, dataset
 from montecarlo.outbreaks.estimates import for_each_origin
@@ -91,6 +92,8 @@ def _rows(nodes: Network, who: Any, name: str) -> np.ndarray:
         return np.zeros(0, np.int64)
     if isinstance(who, xr.DataArray) and who.dtype == bool and who.dims == ("node",):
         return np.flatnonzero(who.values[nodes._order_of(who, name)])
+    if isinstance(who, Mapping):
+        return nodes._positions(marked_labels(who))
     if isinstance(who, xr.DataArray | np.ndarray):
         who = np.atleast_1d(who) if who.ndim < 2 else None
     labels = [who] if isinstance(who, str) else list(who) if isinstance(who, Iterable) else None

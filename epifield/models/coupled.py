@@ -113,6 +113,7 @@ def _vaccinating(
 
 def _layers(information: str | None, disease: str | None) -> tuple[str | int, str | int]:
     # Positions count the layers that are not named, so one name leaves position 0 for the other.
+    # A number given here is a name, as it is for `multiplex`, and never a position.
     if information is None:
-        return 0, 1 if disease is None else disease
-    return information, 0 if disease is None else disease
+        return 0, 1 if disease is None else str(disease)
+    return str(information), 0 if disease is None else str(disease)

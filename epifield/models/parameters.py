@@ -16,7 +16,13 @@ Parameter = xr.DataArray | Callable[[Any], Any]
 RESULT_NAMES = {"time", "node", "layer", "state", "joint_state", "run", "method", "threshold"}
 RESULT_NAMES |= {"prevalence", "fraction", "probability", "survival", "converged", "residual"}
 RESULT_NAMES |= {"burn_in", "averaged_over", "prevalence_sem", "fraction_sem", "final_state"}
-RESULT_NAMES |= {"cumulative_incidence", "peak_prevalence", "peak_time", "prevalence_variance"}
+RESULT_NAMES |= {
+    "cumulative_incidence",
+    "peak_prevalence",
+    "peak_time",
+    "prevalence_variance",
+    "clock",
+}
 
 
 def piecewise(values: Mapping[float, Any]) -> xr.DataArray:
@@ -30,7 +36,10 @@ def piecewise(values: Mapping[float, Any]) -> xr.DataArray:
     pieces = [xr.DataArray(value) for value in values.values()]
     if any("dim_0" in piece.dims for piece in pieces):
         raise InputError("To sweep a piece, give it as a DataArray with a named dimension.")
-    joined = xr.concat(xr.broadcast(*pieces), "time", join="exact")
+    try:
+        joined = xr.concat(xr.broadcast(*xr.align(*pieces, join="exact")), "time")
+    except ValueError:
+        raise InputError("Pieces that share a dimension need the same values along it.") from None
     return joined.assign_coords(time=list(values)).sortby("time")
 
 
@@ -51,7 +60,7 @@ def as_parameter(name: str, value: Any) -> Parameter:
         numbers = np.array(None)
     if numbers.dtype.kind not in "iuf":
         raise InputError(f"{name} must be a number or an array of numbers, not {value!r}.")
-    numbers = numbers.astype(float)
+    numbers = widened(numbers)
     if numbers.size == 0:
         raise InputError(f"{name} has no values.")
     if not (numbers >= 0).all():
@@ -63,6 +72,12 @@ def as_parameter(name: str, value: Any) -> Parameter:
     if numbers.ndim > 1:
         raise InputError(f"{name} has {numbers.ndim} axes. Name them by giving a DataArray.")
     return xr.DataArray(numbers, coords={name: numbers} if numbers.ndim else None)
+
+
+def widened(numbers: np.ndarray) -> np.ndarray:
+    """As float64. A float32 0.2 becomes 0.2, so that it is still exactly a fifth of 25 nodes."""
+    narrow = numbers.dtype.kind == "f" and numbers.dtype.itemsize < 8
+    return (numbers.astype(str) if narrow else numbers).astype(float)
 
 
 def _checked_dimensions(name: str, array: xr.DataArray) -> xr.DataArray:

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from epifield.errors import InputError, whole_number
+from epifield.models.parameters import widened
 from epifield.models.program import Program
 from epifield.problems.population import Population
 from epifield.problems.starts import Continued, Seeded, Seeding, Start
@@ -50,6 +51,10 @@ def swept_part(initial: Any) -> xr.DataArray | None:
         return None
     if "final_state" not in initial:
         raise InputError("To go on from an earlier result, compute that one with per_node=True.")
+    if "run" in initial["final_state"].dims or initial["final_state"].isnull().any():
+        raise InputError(
+            "The earlier result was masked, as by where. Choose its points or runs with isel."
+        )
     return initial["final_state"].isel(joint_state=0, drop=True)
 
 
@@ -126,7 +131,7 @@ def _fraction(value: Any) -> float:
         )
     if not 0 <= value <= 1:
         raise InputError(f"An initial fraction must be between 0 and 1, not {value}.")
-    return float(value)
+    return widened(np.asarray(value)).item()
 
 
 def named_rows(population: Population, who: Any) -> np.ndarray:
@@ -139,6 +144,8 @@ def named_rows(population: Population, who: Any) -> np.ndarray:
         return nodes._positions([min(tied, key=None if nodes.labels.dtype.kind == "i" else str)])
     if isinstance(who, xr.DataArray) and who.dtype == bool and who.dims == ("node",):
         return np.flatnonzero(who.values[nodes._order_of(who, "initial")])
+    if isinstance(who, Mapping):
+        return nodes._positions(marked_labels(who))
     if isinstance(who, str):
         who = [who]
     if not isinstance(who, Iterable):
@@ -147,6 +154,17 @@ def named_rows(population: Population, who: Any) -> np.ndarray:
     if any(isinstance(label, bool | np.bool_) for label in labels):
         raise InputError("Give the seeds by label, or as a boolean DataArray over 'node'.")
     return nodes._positions(labels)
+
+
+def marked_labels(marks: Mapping[Any, Any]) -> list[Any]:
+    """The labels that map to True. Taken as a list, a mapping would name every one of its keys."""
+    for label, mark in marks.items():
+        if not isinstance(mark, bool | np.bool_):
+            raise InputError(
+                f"A mapping chooses nodes with True or False, and {label!r} has {mark!r}. "
+                "Give booleans, or a list of labels."
+            )
+    return [label for label, mark in marks.items() if mark]
 
 
 def _continued(problem: Problem, earlier: xr.Dataset) -> Continued:
@@ -163,12 +181,17 @@ def _continued(problem: Problem, earlier: xr.Dataset) -> Continued:
     if layers:
         order["layer"] = [layers.index(name) for name in wanted]
     _require_uncut(earlier, problem.program, [names.index(name) for name in before])
-    configurations = None
+    final, configurations = final.isel(order).assign_coords(joint_state=before), None
     if "final_configuration" in earlier:
-        ordered = earlier["final_configuration"].isel(order)
+        ordered = earlier["final_configuration"].isel(order).astype(np.uint8)
+        ordered = ordered if "run" in ordered.dims else ordered.expand_dims("run")
+        if not ordered.sizes["run"]:
+            raise InputError("The earlier result has no runs left to go on from.")
+        if ordered.sizes["run"] != earlier.attrs.get("runs"):  # The stored law is of all runs.
+            shares = [(ordered == state).mean("run") for state in range(len(before))]
+            final = xr.concat(shares, "joint_state").assign_coords(joint_state=before)
         renumbered = np.array([names.index(name) for name in before], dtype=np.uint8)
         configurations = ordered.copy(data=renumbered[ordered.values])
-    final = final.isel(order).assign_coords(joint_state=before)
     return Continued(
         problem.sweep, final.reindex(joint_state=names, fill_value=0.0), configurations
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -73,8 +73,11 @@ class Problem:
             bounds.check_shared_draws(self.program, batches)
         self._check_quorums()
         self.seeded, self.initial_text = initial is not None, describe_initial(initial)
-        # With no initial state, everybody is a seed: the endemic state is reached from above.
-        self.start: Start = as_start(self, 1.0 if initial is None else initial)
+        if initial is None:
+            # Everybody is a seed, so the endemic state is reached from above. Other processes
+            # start where the threshold's background does.
+            initial = dict.fromkeys((model._background | model._seed_states).values(), 1.0)
+        self.start: Start = as_start(self, initial)
 
     def require_network(self, method: str) -> None:
         """Refuse a missing network."""
@@ -108,7 +111,12 @@ class Problem:
         endemic = np.concatenate([self.returns_to_start(values) for values in batches])
         # If only the start is swept, and no parameter, there is one answer for all points.
         endemic = np.resize(endemic, self.sweep.size)
-        if not self.seeded and (absent := self._absent_strains()):
+        if absent := self._absent(self.model._background.values()):
+            notify(
+                f"Nobody starts in {absent[0]} and it cannot arise, so it stays absent, unlike in "
+                "the background at which thresholds are taken. To seed it, name it in initial=."
+            )
+        if not self.seeded and (absent := self._absent(self.model.infectious)):
             notify(
                 f"Nobody starts in {absent[0]} and it cannot arise, so it stays absent. To seed "
                 f"it, give for example initial={dict.fromkeys(self.model.infectious, 0.01)}."
@@ -181,10 +189,13 @@ class Problem:
         ]
         return np.array(returns)[pattern_of.ravel()]
 
-    def _absent_strains(self) -> list[str]:
-        program = self.program
-        held: Any = program.membership[list(program.arising_from([0, program.seed]))].any(axis=0)
-        return [name for name in self.model.infectious if not held[program.states.index(name)]]
+    def _absent(self, states: Collection[str]) -> list[str]:
+        """Those of ``states`` that the start cannot lead to."""
+        if not states:
+            return []
+        program, begun = self.program, np.flatnonzero(self.start.law([0]).any(axis=(1, 2)))
+        held: Any = program.membership[list(program.arising_from([0, *begun.tolist()]))].any(axis=0)
+        return [name for name in states if not held[program.states.index(name)]]
 
     def _check_clock(self) -> None:
         for transition in self.model._transitions:

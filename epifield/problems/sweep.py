@@ -6,12 +6,13 @@ import hashlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from epifield.errors import InputError, unknown
+from epifield.errors import InputError, notify, unknown
 from epifield.models.expressions import layer_key
 from epifield.models.parameters import Parameter
 from epifield.problems.population import Population
@@ -48,6 +49,7 @@ class Sweep:
                 self._add_dims(name, value)
         if also is not None:
             self._add_dims("The initial state", also)
+        self._note_stale_coords(() if also is None else also.dims)
         self.dims, self.shape = tuple(self.sizes), tuple(self.sizes.values())
         self.size = math.prod(self.shape)
         times = (array["time"].values for array in self.arrays.values() if "time" in array.dims)
@@ -132,6 +134,17 @@ class Sweep:
             if not agrees:
                 raise InputError(f"{name} has other values along {dim!r} than another parameter.")
 
+    def _note_stale_coords(self, inherited: tuple[Any, ...]) -> None:
+        for name in self.coords.keys() & self.arrays.keys():
+            array = self.arrays[name]
+            comparable = array.dims == (name,) or (not array.dims and name in inherited)
+            numeric = self.coords[name].dtype.kind in "iuf"
+            if comparable and numeric and not np.allclose(array, self.coords[name], atol=0):
+                notify(
+                    f"The coordinate {name!r} only labels the points: the model's {name} has other "
+                    "values. To keep them apart, rename that dimension."
+                )
+
     def _in_site_order(self, name: str, array: xr.DataArray) -> xr.DataArray:
         if "node" in array.dims:
             array = array.isel(node=self._population.nodes._order_of(array, name))
@@ -163,7 +176,7 @@ def value_at(name: str, function: Callable[[Any], Any], time: float) -> float:
     import jax
 
     with jax.enable_x64(True):
-        value = np.asarray(function(float(time)))
+        value = np.asarray(function(int(time) if isinstance(time, Integral) else float(time)))
     if value.ndim or value.dtype.kind not in "iuf" or not value >= 0:
         raise InputError(f"{name}({time}) must be one number of 0 or more, not {value}.")
     return float(value)

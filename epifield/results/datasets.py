@@ -92,7 +92,8 @@ def dataset(
 ) -> xr.Dataset:
     """The result, with the sweep unfolded into dimensions and with its provenance."""
     sweep, population = problem.sweep, problem.population
-    if clash := set(sweep.dims) & set(variables):
+    used = {dim for dims, _ in variables.values() for dim in dims}
+    if clash := set(sweep.dims) & {*variables, *used}:
         raise InputError(
             f"The swept dimension {clash.pop()!r} has the name of a result. Rename it."
         )
@@ -100,7 +101,6 @@ def dataset(
         name: ((*sweep.dims, *dims), np.asarray(array).reshape((*sweep.shape, *array.shape[1:])))
         for name, (dims, array) in variables.items()
     }
-    used = {dim for dims, _ in variables.values() for dim in dims}
     known: dict[str, Any] = {
         "state": list(problem.program.states),
         "joint_state": problem.program.joint_names,

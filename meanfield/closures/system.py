@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from epifield.errors import InputError, unknown
+from epifield.errors import InputError, notify, unknown
 from epifield.kernel.layout import layout_of
 from epifield.models.model import Model
 from epifield.models.program import Exposure, Program
+from epifield.problems import bounds
 from epifield.problems.blocks import lane_count
 from epifield.problems.problem import Problem
 from meanfield.closures.equations import Equations, Structure
@@ -110,7 +111,7 @@ def system_of(
     _check_alike(problem, closure)
     attrs = {} if distribution is None else _described(distribution)
     if closure == "degree":
-        excess = _nobody_returns(program) if excess is None else bool(excess)
+        excess = _usual_excess(problem) if excess is None else bool(excess)
         attrs |= {"excess": excess, "correlated": bool(correlated)}
     sites = copy.copy(problem)
     sites.population = BlockPopulation(
@@ -158,6 +159,19 @@ def _check_alike(problem: Problem, closure: str) -> None:
             f"meanfield:pair cannot treat {obstacle}. The methods that can are meanfield:mixed, "
             "meanfield:degree, meanfield:node and montecarlo:continuous."
         )
+
+
+def _usual_excess(problem: Problem) -> bool:
+    if _nobody_returns(problem.program):
+        return True
+    if problem.program.recurrent and not problem.sweep.varies_in_time:
+        batches = bounds.samples(problem.sweep, problem.population, [0])
+        if not all(problem.returns_to_start(values).all() for values in batches):
+            notify(
+                "Where a rate is 0, some change is for good, but degree blocks keep excess=False "
+                "at every point. Give excess= to choose."
+            )
+    return False
 
 
 def _nobody_returns(program: Program) -> bool:

@@ -6,6 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import epifield as ef
+import markov
+import montecarlo
 from epifield.problems.problem import Problem
 
 NETWORK = ef.as_network(nx.Graph([("bo", "ana"), ("bo", "cy"), ("cy", "di"), ("cy", "ed")]))
@@ -73,3 +75,44 @@ def test_seeds_start_aware_only_in_uau():
     ):
         problem = Problem(model, PAIR, initial=["bo"])
         assert problem.program.joint_names[problem.start.sample(0, range(1), 0)[0, 0]] == expected
+
+
+def test_a_mapping_chooses_the_nodes_that_are_true():
+    assert infected({"I": {"ana": True, "bo": False}}) == infected(["ana"])
+    with pytest.raises(ef.InputError, match="True or False"):
+        start({"I": {"ana": 0.1}})
+
+
+def test_float32_keeps_its_decimal_value():
+    model = ef.sir(0.1, np.float32(0.6), birth=np.float32(0.4))
+    law = start({"I": np.float32(0.6), "R": np.float32(0.4)}, model).law([0])
+    assert (model.parameters["mu"], law[1, 0, 0]) == (0.6, 0.6)
+
+
+def test_going_on_from_some_runs_forgets_the_others():
+    options = {"initial": 0.5, "steps": 1, "runs": 8, "seed": 0, "per_node": True, "per_run": True}
+    earlier = montecarlo.evolve(SIR, NETWORK, **options)
+    for runs in (3, [1, 2]):
+        ill = earlier["final_configuration"].values[np.atleast_1d(runs)] == 1
+        assert start(earlier.isel(run=runs)).law([0])[1, :, 0].tolist() == ill.mean(0).tolist()
+    with pytest.raises(ef.InputError, match="masked"):
+        start(earlier.where(earlier["run"] > 2))
+
+
+def test_with_no_start_another_process_begins_in_its_background():
+    model = ef.Model(
+        {"habit": ["careless", "cautious"], "disease": ["S", "I"]},
+        [
+            [ef.Contact("careless", "cautious", 1, by="cautious")],
+            [ef.Spontaneous("cautious", "careless", 0.01)],
+            [ef.Contact("S", "I", "beta", by="I"), ef.Spontaneous("I", "S", 0.1)],
+            [ef.Spontaneous("I", "S", 0.2, when="cautious")],
+        ],
+        {"beta": 0.1},
+        background="cautious",
+    )
+    around = model.with_parameters(beta=markov.threshold(model, NETWORK).item() * np.r_[0.9, 1.1])
+    prevalence = markov.stationary(around, NETWORK)["prevalence"].values
+    assert prevalence[0] == 0 < prevalence[1]
+    with pytest.warns(ef.Notice, match="Nobody starts in cautious"):
+        Problem(model, NETWORK, initial=0.1).endemic_points()

@@ -6,6 +6,7 @@ import xarray as xr
 
 import epifield as ef
 import markov
+import meanfield
 import montecarlo
 
 SIS = ef.sis(0.2, 0.5)
@@ -59,3 +60,29 @@ def test_tied_parameters_must_share_their_coordinate(karate):
     other = xr.DataArray([0.1, 0.2], {"beta": [0.3, 0.4]})
     with pytest.raises(ef.InputError, match="other values along 'beta'"):
         markov.stationary(ef.sis([0.1, 0.2], other), karate)
+
+
+def test_a_number_names_a_layer_and_is_no_position():
+    rings = ef.multiplex({name: ef.networks.ring(30, 2**name) for name in (1, 2, 3)})
+    model = ef.is_sisv(0.1, 0.5, 0.1, 0, 0, information_layer=1, disease_layer=2)
+    assert markov.threshold(model, rings).item() == pytest.approx(0.5 / 4)
+
+
+def test_a_coordinate_that_is_not_the_parameter_gets_a_notice(karate):
+    beta = xr.DataArray([0.2, 0.6], coords={"beta": [0.2, 0.6]})
+    with pytest.warns(ef.Notice, match="only labels"):
+        markov.evolve(ef.sis(beta / 2, 0.5), karate, initial=0.1, steps=0)
+
+
+def test_a_rate_of_zero_does_not_silently_choose_the_excess(karate):
+    with pytest.warns(ef.Notice, match="excess=False"):
+        meanfield.threshold(ef.sir(1, 1, birth=[0, 0.1]), karate)
+
+
+def test_a_function_of_time_gets_whole_steps(karate):
+    table = [0.3, 0.0, 0.1]
+    by_table, by_pieces = (
+        markov.evolve(ef.si(beta), karate, initial=0.1, steps=2)["prevalence"].values
+        for beta in (table.__getitem__, ef.piecewise(dict(enumerate(table))))
+    )
+    np.testing.assert_array_equal(by_table, by_pieces)
