@@ -127,6 +127,11 @@ def _of_theory(course: xr.Dataset, model: Model, n_nodes: int) -> xr.Dataset:
     times, gone = course["time"].values.astype(float), cases.values < _ONE_CASE
     first = gone.argmax(axis=-1)
     time = times[first]
+    if returns := int((np.logical_or.accumulate(gone, axis=-1) & ~gone).any(axis=-1).sum()):
+        notify(
+            f"At {returns} of {first.size} points, {course.attrs['method']} falls below one case "
+            "and then rises again, so its time marks only a dip. Start with more infected nodes."
+        )
     if course.attrs["clock"] == "continuous":
         # The decay is close to exponential between two times of the grid.
         last = np.maximum(first - 1, 0)

@@ -11,11 +11,13 @@ import numpy as np
 import xarray as xr
 
 from comparisons.methods import METHODS, Method, method_named
-from epifield.errors import ConvergenceError, InputError, unknown
+from epifield.errors import ConvergenceError, InputError, notify, unknown
 from epifield.gradients.parameters import own_axes
 from epifield.gradients.system import Differentiable
 from epifield.models.model import Model
+from epifield.models.program import Rate
 from epifield.problems.initial import describe_initial
+from epifield.problems.problem import Problem
 from epifield.results.datasets import provenance
 
 _WITH_GRADIENTS = ["markov", *(name for name in METHODS if name.startswith("meanfield:"))]
@@ -124,7 +126,22 @@ def sensitivities(
             "model may stand exactly at its threshold.",
             result,
         )
+    if not timed and of != "threshold" and (jumps := _jumping(problem, point)):
+        notify(f"The long run can jump as {jumps[0]} leaves 0, so it has no derivative there.")
+        for name in result.data_vars.keys() - {"value", "converged"}:
+            result[name] = result[name].where(~result["parameter"].isin(jumps))
     return result
+
+
+def _jumping(problem: Problem, point: dict[str, Any]) -> list[str]:
+    """Unaided rates of 0 in a final state: however small, they would have for ever to act."""
+    if problem.returns_to_start(problem.sweep.values([0])).all():
+        return []
+    chances = (move.chance for _, move in problem.program.moves())
+    rates = [each for each in chances if isinstance(each, Rate)]
+    closed = (each for each in rates if not np.any(each(problem.sweep.values([0]))))
+    names = {name.partition("@")[0] for each in closed for name in each.formula.names}
+    return [name for name in point if name in names]
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,7 +42,11 @@ def run_summary(course: xr.Dataset) -> xr.Dataset:
     found = {"peak": highest, "peak_time": _first_time(prevalence >= highest * (1 - 1e-12))}
     if "n_nodes" in course.attrs:
         shares = course["run_fraction" if by_run else "fraction"]
-        infected = shares.sel(state=course.attrs["definition"]["infected"])
+        shares = shares if "state" in shares.dims else shares.expand_dims("state")
+        names = course.attrs["definition"]["infected"]
+        if not np.isin(names, shares["state"]).all():
+            raise InputError(f"run_summary needs the states {names}, so do not select others.")
+        infected = shares.sel(state=names)
         share = infected.sum([d for d in ("state", "layer") if d in shares.dims], skipna=False)
         gone = share * course.attrs["n_nodes"] < 1 - 1e-9
         backwards = {"time": slice(None, None, -1)}

@@ -1,3 +1,4 @@
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -67,3 +68,9 @@ def test_a_disease_that_is_imported_never_ends():
     stage = [ef.Contact("S", "I", 0.1, by="I"), ef.Spontaneous("S", "I", 0.01)]
     with pytest.raises(ef.InputError, match="brings the disease back"):
         comparisons.extinction_time(ef.Model(["S", "I"], [stage]), RING, initial=1.0)
+
+
+def test_a_dip_below_one_case_gets_a_notice():
+    star = nx.star_graph(8)
+    with pytest.warns(ef.Notice, match="At 1 of 2 points, markov falls below one case"):
+        comparisons.extinction_time(ef.sis([0, 0.4], 0.8), star, initial=[1], methods="markov")

@@ -40,3 +40,11 @@ def test_a_time_course_counts_the_initial_fraction_as_a_parameter():
 def test_bad_input_is_named(options, message):
     with pytest.raises(ef.InputError, match=message):
         comparisons.sensitivities(ef.sis(2, 1), **options)
+
+
+def test_a_final_state_has_no_slope_in_a_rate_of_zero():
+    with pytest.warns(ef.Notice, match="waning leaves 0"):
+        result = comparisons.sensitivities(
+            ef.sirs(0.3, 0.5, waning=0), nx.cycle_graph(5), of="R", initial=0.1
+        )
+    assert result["parameter"][result["derivative"].isnull()].values.tolist() == ["waning"]
