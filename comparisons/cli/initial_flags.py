@@ -7,6 +7,7 @@ import re
 from typing import Any
 
 import epifield as ef
+from comparisons.cli.values import listed
 from epifield.errors import InputError
 
 _USUAL_SHARE = 0.01
@@ -50,7 +51,7 @@ def _who(text: str, network: Any) -> Any:
         return ef.random_nodes(int(rest))
     if kind == "nodes" and rest:
         by_number = network is not None and network.labels.dtype.kind == "i"
-        labels = [label.strip() for label in rest.split(",")]
+        labels = [label.strip() for label in listed(rest)]
         return [int(s) if by_number and re.fullmatch(r"-?[0-9]{1,18}", s) else s for s in labels]
     if re.fullmatch(r"[1-9][0-9]*", text):
         raise InputError(

@@ -55,20 +55,29 @@ class Output:
         """The folder for finished blocks, which `write` removes. A stopped run leaves it."""
         path = self._unfinished(self.folder)
         new = [each for each in self._lineage() if not each.exists()]
+        # The earlier work is only set aside, in case this request turns out to be bad.
+        aside = path.with_name(f"{path.name}.replaced")
+        shutil.rmtree(aside, ignore_errors=True)
         if path.exists() and not self._resume:
-            shutil.rmtree(path)
+            path.rename(aside)
         resumed = path.exists()
+        if self._resume and not resumed:
+            notify(f"{self.folder} holds no unfinished run, so this one starts from the beginning.")
         try:
             yield path
         except BaseException as error:
             if not resumed and not any(path.rglob("block-*")):
                 shutil.rmtree(path, ignore_errors=True)
+                if aside.exists():
+                    aside.rename(path)
                 for folder in new:
                     with suppress(OSError):
                         folder.rmdir()
             elif not isinstance(error, InputError):
                 notify(f"Finished work is kept in {self.folder}. Add --resume to go on from it.")
             raise
+        finally:
+            shutil.rmtree(aside, ignore_errors=True)
 
     def write(
         self,

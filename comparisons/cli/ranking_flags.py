@@ -74,11 +74,17 @@ def show_table(heading: str, table: pd.DataFrame) -> None:
 def _scores_in(path: Path, network: Any) -> dict[Any, float]:
     try:
         with path.expanduser().open(encoding="utf-8-sig", newline="") as file:
-            rows = [row for row in csv.reader(file) if row]
+            lines = file.readlines()
+        for delimiter in ";\t,":
+            rows = [row for row in csv.reader(lines, delimiter=delimiter) if row]
+            if all(len(row) == 2 for row in rows):
+                break
     except (OSError, UnicodeError, csv.Error) as error:
         raise InputError(f"Cannot read the scores in {path}: {error}.") from None
     if not rows or any(len(row) != 2 for row in rows):
         raise InputError(f"Each line of {path} must hold a node, a comma and a score.")
+    if delimiter != ",":
+        rows = [[node, score.replace(",", ".")] for node, score in rows]
     try:
         float(rows[0][1])
     except ValueError:

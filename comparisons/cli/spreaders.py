@@ -19,7 +19,7 @@ from comparisons.cli.network_flags import add_network_flags, network_from
 from comparisons.cli.output import Output, add_output_flags
 from comparisons.cli.ranking_flags import add_ranking_flags, labels_from, rankings_from, show_table
 from comparisons.cli.tables import table_of
-from comparisons.cli.values import numbers
+from comparisons.cli.values import listed, numbers
 from comparisons.cli.work_flags import add_work_flags, working
 from epifield.results.storage import save
 
@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
     network = network_from(args)
     print(f"Model: {repr(model)[len('<Model ') : -1]}")
     immune, origins = (
-        None if text is None else labels_from(flag, text.split(","), network)
+        None if text is None else labels_from(flag, listed(text), network)
         for flag, text in (("--immune", args.immune), ("--origins", args.origins))
     )
     net = flattened(network)

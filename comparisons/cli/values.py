@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import math
 
 import numpy as np
@@ -73,3 +74,12 @@ def _range(flag: str, text: str) -> np.ndarray:
     if parts[3:] and min(start, stop) <= 0:
         raise InputError(f"{flag} {text} is logarithmic, so both ends must be above 0.")
     return tidy((np.geomspace if parts[3:] else np.linspace)(start, stop, int(count)))
+
+
+def listed(text: str) -> list[str]:
+    """The labels between commas. Double quotes keep one that holds a comma whole.
+
+    >>> listed('ana, "Li, Bo"')
+    ['ana', 'Li, Bo']
+    """
+    return next(csv.reader([text.replace("\n", " ")], skipinitialspace=True), [""]) or [""]

@@ -16,6 +16,7 @@ _PHRASES = {
         f"Give {_LAYERS}"
     ),
     "a longer burn_in": "a longer --burn-in",
+    "Give burn_in=": "Give --burn-in ",
     "with_contacts(n)": "--contacts N",
     "with_weighted_contacts()": "--weighted-contacts",
     "with_contacts and with_weighted_contacts": "--contacts and --weighted-contacts",

@@ -95,6 +95,7 @@ def test_an_interrupted_run_resumes_to_the_same_numbers(run, monkeypatch):
     stopping, before = False, set(stored)
     assert "unfinished" in run(f"{SMALL} --out a", 2).err
     assert "other inputs" in run(f"{SMALL} --mu 0.4 --out a --resume", 2).err
+    assert "mu" in run(f"{SMALL} --mu 5 --out a --overwrite", 2).err
     stored.clear()
     run(f"{SMALL} --threads 1 --out a --resume")
     assert not before & set(stored)
