@@ -18,6 +18,7 @@ from comparisons.figures.quantity import CATEGORIES, Quantity, as_dataset, quant
 from epifield.errors import InputError, unknown
 
 _MOST_ENTRIES_INSIDE = 5
+_NAMED = ("strategy", "ranking", "parameter")  # no line should join these
 
 
 def draw(
@@ -45,7 +46,7 @@ def draw(
     else:
         quantity = quantity_of(data, variable, by, states, process)
     marks = data if "threshold" not in str(quantity.values.name) else xr.Dataset()
-    swept = [dim for dim in quantity.dims if dim not in CATEGORIES]
+    swept = [dim for dim in quantity.dims if dim not in (*CATEGORIES, *_NAMED)]
     if x is not None and x not in quantity.dims:
         raise unknown("dimension for x", x, quantity.dims)
     if x is None and len(swept) > 1 and "time" not in swept:

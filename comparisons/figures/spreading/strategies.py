@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from comparisons.figures import style
+from comparisons.figures.bars import draw_bars
 from comparisons.figures.curves import flag_look
-from comparisons.figures.quantity import is_simulated, title_of
+from comparisons.figures.quantity import Quantity, is_simulated, title_of
 from comparisons.figures.scales import scale_of
 from comparisons.figures.spreading.measures import measure_of, members
 from epifield.errors import InputError, unknown
@@ -45,8 +46,13 @@ def draw(
         raise unknown("dimension for x", x, dims)
     if not np.isfinite(values).any():
         raise InputError(f"There is nothing to draw: {values.name} has no finite value.")
-    if x != share and data.sizes[share] == 1:
+    if data.sizes[share] == 1 and (x != share or len(dims) == 1):
         title += f", {share} = {data[share].item():.4g}"
+    if dims == [share] and data.sizes[share] == 1:
+        method = "" if values.name == "threshold" else result.attrs.get("method", "")
+        rows = data.squeeze(share).broadcast_like(data[kind]).expand_dims(method=[method])
+        draw_bars(ax, Quantity(rows["y"], rows["bar"], ~rows["settled"], label), kind)
+        return style.label_axes(ax, label, kind, title)
     scale, names = scale_of(data["y"], x), [str(name) for name in data[kind].values]
     others = members(data["y"], [kind, x], len(style.DASHES))
     simulated = is_simulated(result.attrs.get("method", "")) and values.name != "threshold"

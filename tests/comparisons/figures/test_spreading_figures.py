@@ -59,3 +59,10 @@ def test_immunisation_is_drawn_along_the_longest_dimension():
     np.testing.assert_array_equal(ax.lines[0].get_xydata().T, [[0.1, 0.2], expected])
     with pytest.raises(ef.InputError, match="Unknown variable"):
         drawn(result, variable="threshold")
+
+
+def test_one_coverage_gives_a_bar_for_each_strategy():
+    result = comparisons.immunization(ef.sir(0.4, 1), KARATE, coverage=0.1, runs=30, seed=0)
+    for shown in (result, result.isel(coverage=0)):
+        lengths = [bar.get_width() for bar in drawn(shown).patches]
+        np.testing.assert_allclose(lengths, result["mean_size"].values.ravel())
