@@ -14,6 +14,8 @@ from epifield.kernel.layout import Bucket, Buckets, Graph, ReplicaRows, take
 
 Combine = Callable[[Any, Any], Any]
 
+_GROUP, _WORTH_COMPILING = 8, 2048
+
 
 def either(a: Any, b: Any) -> Any:
     """The chance of either of two independent events. Unlike 1 - product, it keeps small ones."""
@@ -43,6 +45,11 @@ def reduce_senders(terms: jax.Array, combine: Combine) -> jax.Array:
     """A bucket's (width, rows, lanes) combined over the width; zero is neutral."""
     if len(terms) == 0:
         return jnp.zeros(terms.shape[1:], terms.dtype)
+    width, rows = terms.shape[:2]
+    if width > 2 * _GROUP and width % _GROUP == 0 and width * rows > _WORTH_COMPILING:
+        # XLA vectorises a reduction, and fuses the gather into it, only if it is short.
+        grouped = terms.reshape(_GROUP, -1, *terms.shape[1:])
+        return reduce_senders(lax.optimization_barrier(reduce_senders(grouped, combine)), combine)
     if combine is either:
         return _any_term(terms)
     return lax.reduce(terms, np.zeros((), terms.dtype), combine, (0,))
@@ -105,9 +112,11 @@ def _failing(chance: jax.Array) -> jax.Array:
 
 def _other_replicas(graph: Graph, along: ReplicaRows, sent: Any, combine: Combine) -> jax.Array:
     """All replicas but one's own, as those before it and those after it: linear in the layers."""
-    by_layer = take(sent, along.rows)
+    # Between barriers, the gathers copy whole rows. Fused with arithmetic, they are far slower.
+    gathered = lax.optimization_barrier(take(lax.optimization_barrier(sent), along.rows.ravel()))
+    by_layer = gathered.reshape(*along.rows.shape, -1)
     nothing = jnp.zeros_like(by_layer[:1])
     before = jnp.concatenate([nothing, lax.associative_scan(combine, by_layer)[:-1]])
     after = jnp.concatenate([lax.associative_scan(combine, by_layer, reverse=True)[1:], nothing])
     by_site = lax.optimization_barrier(combine(before, after).reshape(-1, sent.shape[-1]))
-    return jnp.where(graph.present, take(by_site, along.sites), 0)
+    return lax.optimization_barrier(take(by_site, along.sites)) * graph.present

@@ -172,8 +172,9 @@ def _link_by_link(graph: Graph, route: int, marked: jax.Array, rate: jax.Array) 
     along = graph.routes[route]
     sent = jnp.concatenate([each.astype(np.float32) for each in unpack(marked)], axis=1)
     rate = rate if rate.shape[1] == 1 else jnp.tile(rate, (1, RUNS_PER_WORD))
-    if not isinstance(along, Buckets):
-        return jnp.split(fold(graph, route, sent * rate, either), RUNS_PER_WORD, axis=1)
+    if not isinstance(along, Buckets) or len(rate) == 1:
+        folded = fold(graph, route, sent * rate, either)
+        return jnp.split(lax.optimization_barrier(folded), RUNS_PER_WORD, axis=1)
     sent = lax.optimization_barrier(sent)
 
     def heard(bucket: Bucket, own: list[Any]) -> jax.Array:
