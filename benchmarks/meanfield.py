@@ -14,7 +14,7 @@ import meanfield
 
 SEEDED = 0.01
 AGREEMENT = 1e-6  # what EoN's solver is good to
-TOLERANCES = (1e-6, 3e-7, 1e-7, 3e-8, 1e-8, 1e-9)
+TOLERANCES = (1e-5, 3e-6, 1e-6, 3e-7, 1e-7, 3e-8, 1e-8, 1e-9)
 
 
 def timed(call: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:

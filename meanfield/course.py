@@ -16,7 +16,8 @@ def courses(
     """The arrays of a time course, with the sweep's points first."""
     size = request.system.problem.sweep.size
     width, lane_bytes = request.system.lanes(32 + 2 * len(times) * request.detailed)
-    blocks = cut(range(size), width)
+    # A sweep mostly rises, and fast rates take most steps. Started last, they would run alone.
+    blocks = cut(range(size)[::-1], width)
     label, shared = "Mean-field equations", (request, times, spans)
     results = job.map(_course, shared, blocks, label=label, block_bytes=lane_bytes * width)
     return gather({}, size, blocks, results)
