@@ -21,12 +21,20 @@ class _Iterate(NamedTuple):
 
 def lane_sum(array: jax.Array) -> jax.Array:
     """The sum over all axes but the last."""
-    return jnp.sum(array.reshape(-1, array.shape[-1]), axis=0)
+    return _by_lane(array, jnp.sum)
 
 
 def lane_max(array: jax.Array) -> jax.Array:
     """The largest magnitude over all axes but the last."""
-    return jnp.max(jnp.abs(array).reshape(-1, array.shape[-1]), axis=0)
+    return _by_lane(jnp.abs(array), jnp.max)
+
+
+def _by_lane(array: jax.Array, reduce: Callable[..., jax.Array]) -> jax.Array:
+    rows = array.reshape(-1, array.shape[-1])
+    if len(rows) >= 512 and len(rows) % 8 == 0:
+        # XLA fuses a short reduction with its input, and would store every term of a long one.
+        rows = lax.optimization_barrier(reduce(rows.reshape(8, -1, rows.shape[-1]), axis=0))
+    return reduce(rows, axis=0)
 
 
 def bicgstab(

@@ -15,8 +15,9 @@ from jax import lax
 
 from epifield.equilibria.krylov import lane_max
 
-_ROUND, _MOST_ROUNDS = 4, 16
-_TOO_SLOW = 0.95  # an eigenvalue above this is left to Newton's method
+_ROUND, _FEWEST_ROUNDS, _MOST_ROUNDS = 4, 7, 24
+_HIGHEST = 0.95  # the eigenvalue to tune for; a higher one would overshoot towards zero
+_TOO_SLOW = 0.9  # a change that falls by less in a step is left to Newton's method
 
 
 def accelerate(
@@ -43,8 +44,10 @@ def accelerate(
         rate = (change / last_change) ** (1 / _ROUND)
         # The eigenvalue that would decay at this rate. A rate below the best possible says nothing.
         seen = jnp.where(rate**2 > boost - 1, (rate**2 + boost - 1) / (boost * rate), eigenvalue)
-        going &= (seen < _TOO_SLOW) & (change > 0.1 * tolerance * lane_max(now))
-        return rounds + 1, now, before, jnp.minimum(seen, _TOO_SLOW), change, going
+        # The first rounds are far from linear, so their rate says little of what is to come.
+        going &= (rate < _TOO_SLOW) | (rounds < _FEWEST_ROUNDS)
+        going &= change > 0.1 * tolerance * lane_max(now)
+        return rounds + 1, now, before, jnp.minimum(seen, _HIGHEST), change, going
 
     lanes = point.shape[-1]
     start = (0, point, point, jnp.zeros(lanes), jnp.full(lanes, jnp.inf), jnp.ones(lanes, bool))

@@ -25,7 +25,7 @@ def settled_law(program: Program, graph: Graph, signals: Any, values: Values) ->
     """The law at which each site would settle if its neighbours' signals held still."""
     flows = step_matrix(program, values, chances(program, graph, signals, values))
     shape = signals[0].shape
-    return tuple(jnp.where(graph.present, p, jnp.zeros(shape)) for p in stationary_law(flows))
+    return tuple(jnp.broadcast_to(p * graph.present, shape) for p in stationary_law(flows))
 
 
 def response(program: Program, graph: Graph, signals: jax.Array, values: Values) -> jax.Array:
