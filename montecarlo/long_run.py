@@ -38,7 +38,7 @@ def stationary(
     dying = np.flatnonzero(found["deaths"].mean(axis=1) > _RARE_DEATHS).tolist()
     rivals = {point: sparks.rivals(point) for point in dying}
     for turn in range(max(map(len, rivals.values()), default=0)):
-        sites = np.array([(*rivals.get(p, ()), -1, -1)[turn] for p in range(size)])
+        sites = np.array([(*rivals.get(p, [])[turn:], -1)[0] for p in range(size)])
         other = study.settle(sites >= 0, sites, f"Monte Carlo, other spark {turn + 1}")
         better = (sites >= 0) & _lasts_longer(other, found)
         for name, array in found.items():

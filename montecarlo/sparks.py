@@ -14,6 +14,7 @@ import scipy.sparse as sp
 
 from epifield.equilibria.next_generation import Background, generation_terms, still_background
 from epifield.errors import InputError
+from epifield.models.program import Rate
 from epifield.problems.problem import Problem
 from epifield.problems.routes import Links, Replicas
 
@@ -27,7 +28,8 @@ Factors = list[tuple[int, np.ndarray, np.ndarray]]
 class _Mode(NamedTuple):
     growth: float
     peak: int
-    faint: np.ndarray  # the sites that the seeds can reach, but that lie far from the peak
+    reached: np.ndarray  # from the seeds
+    near: np.ndarray  # to the peak
 
 
 class Sparks:
@@ -42,22 +44,38 @@ class Sparks:
         return self._mode(point).peak
 
     def rivals(self, point: int) -> list[int]:
-        """A larger hub or a denser core elsewhere, which may outlast the peak above threshold."""
-        mode = self._mode(point)
-        if mode.growth <= 1 or not mode.faint.any() or not self._matrices:
+        """Other sites that may outlast the peak: slower to recover, or a hub or a core far away."""
+        if not self._matrices:
             return []
-        degrees, shells = self._degrees_and_shells
-        far = np.flatnonzero(mode.faint)
-        hub, core = far[np.argmax(degrees[far])], far[np.lexsort((degrees[far], shells[far]))[-1]]
-        found = [hub] * int(degrees[hub] > degrees[mode.peak])
-        found += [core] * int(shells[core] > shells[mode.peak])
+        mode, recovery = self._mode(point), self._recovery(point)
+        found, far = [], np.flatnonzero(mode.reached & ~mode.near)
+        slowest = np.flatnonzero(mode.reached & (recovery == recovery[mode.reached].min()))
+        if recovery[slowest[0]] < recovery[mode.peak]:
+            found.append(slowest[np.argmax(self._degrees_and_shells[0][slowest])])
+        if mode.growth > 1 and len(far):
+            degrees, shells = self._degrees_and_shells
+            hub, core = (
+                far[np.argmax(degrees[far])],
+                far[np.lexsort((degrees[far], shells[far]))[-1]],
+            )
+            found += [hub] * int(degrees[hub] > degrees[mode.peak])
+            found += [core] * int(shells[core] > shells[mode.peak])
         return list(dict.fromkeys(map(int, found)))
+
+    def _recovery(self, point: int) -> np.ndarray:
+        """Each site's unaided rates out of the infected states, added up."""
+        problem, program = self._problem, self._problem.program
+        values, total = problem.sweep.values([point]), np.zeros(problem.population.n_sites)
+        for source, move in program.moves():
+            if source in program.infected and isinstance(move.chance, Rate):
+                total += np.ravel(move.chance(values))
+        return total
 
     def _mode(self, point: int) -> _Mode:
         factors, seeds = self._factors(point), self._seeds(point)
         scale = max((float(left.max() * right.max()) for _, left, right in factors), default=0)
         if scale == 0:
-            return _Mode(0, int(np.argmax(seeds)), np.zeros(len(seeds), bool))
+            return _Mode(0, int(np.argmax(seeds)), seeds, seeds)
         # Rounded, so that points which differ by a common factor share the work.
         factors = [
             (route, np.round(left * right.max() / scale, 6), np.round(right / right.max(), 6))
@@ -98,7 +116,7 @@ class Sparks:
         weight = np.sqrt(reached * settled(np.ones(len(seeds)), backwards=True)[1])
         peak = int(np.argmax(weight if weight.any() else reached))
         near = settled(1.0 * (np.arange(len(seeds)) == peak), backwards=False)[1]
-        return _Mode(growth, peak, (reached > 0) & (near < _FAINT))
+        return _Mode(growth, peak, reached > 0, near >= _FAINT)
 
     def _factors(self, point: int) -> Factors:
         problem, program = self._problem, self._problem.program

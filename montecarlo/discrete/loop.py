@@ -34,6 +34,7 @@ class Restarts(NamedTuple):
     gap: Any  # steps between stored configurations
     warm_until: Any
     sparks: Any  # by lane, the row that is seeded until then
+    start: Any = None  # the state in which it is seeded, if not the one that died
 
 
 class Carry(NamedTuple):
@@ -110,5 +111,6 @@ def _replacement(
     age = np.uint32(1) + threefry(streams.key, (_NO_POINT, time))[0] % recalled
     earlier = lax.dynamic_index_in_dim(past, (now + slots - age) % slots, keepdims=False)
     at_spark = lax.broadcasted_iota(np.int32, state.shape, 0) == restarts.sparks
-    sparked = jnp.where(at_spark, np.uint32(program.seed * 0x01010101), state)
+    around = state if restarts.start is None else restarts.start
+    sparked = jnp.where(at_spark, np.uint32(program.seed * 0x01010101), around)
     return jnp.where(time < restarts.warm_until, sparked, earlier)

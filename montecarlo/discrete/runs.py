@@ -14,6 +14,7 @@ import numpy as np
 from epifield.execution import current_settings, interrupted, require_memory
 from epifield.kernel.buckets import padded_size
 from epifield.kernel.layout import layout_of
+from epifield.models.program import Quorum
 from epifield.problems.problem import Problem
 from epifield.problems.routes import Links
 from montecarlo.clocks import Batch, Window
@@ -132,8 +133,12 @@ class PackedRuns:
         rows = np.zeros(len(self._points), dtype=np.int32)
         rows[self._lanes // RUNS_PER_WORD] = self._layout.rank[sparks]
         restarts = Restarts(np.uint32(gap), np.uint32(max(gap, burn_in // 16)), rows)
-        self._restarts = jax.device_put(restarts)
         state = self._carry.state
+        if any(isinstance(each, Quorum) for each in self._problem.program.influences):
+            # One seed may never meet a quorum, and a run would then recall nothing else.
+            until = np.uint32(max(gap, burn_in // 2))
+            restarts = restarts._replace(warm_until=until, start=np.array(state))
+        self._restarts = jax.device_put(restarts)
         self._carry = Carry(state, jax.device_put(np.zeros((slots, *state.shape), np.uint32)))
 
     def _chunks(self, steps: int, per_node: bool) -> Iterator[tuple[np.ndarray, Any]]:

@@ -3,6 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
+import xarray as xr
 
 import epifield as ef
 import markov
@@ -18,13 +19,30 @@ def infected_in_a_clique(size, beta):
     return np.average(ill, weights=abs(vectors[:, roots.real.argmax()]))
 
 
+def assert_like_the_exact_chain(model, network):
+    exact = markov.stationary(model, network, closure="exact")["prevalence"]
+    found = montecarlo.stationary(model, network, seed=0)
+    assert (abs(found["prevalence"] - exact) < 4 * found["prevalence_sem"]).all()
+
+
 def test_a_hub_whose_arcs_lead_nowhere():
     arcs = nx.complete_graph([5, 6, 7], nx.DiGraph)
     arcs.add_edges_from([(5, 0), *((0, leaf) for leaf in range(1, 5))])
-    model = ef.sis([0.2, 0.4, 0.6], 0.5)
-    exact = markov.stationary(model, arcs, closure="exact")["prevalence"]
-    found = montecarlo.stationary(model, arcs, seed=0)
-    assert (abs(found["prevalence"] - exact) < 4 * found["prevalence_sem"]).all()
+    assert_like_the_exact_chain(ef.sis([0.2, 0.4, 0.6], 0.5), arcs)
+
+
+def test_slow_recovery_outlasts_fast_spread():
+    graph = nx.disjoint_union(nx.star_graph(4), nx.complete_graph(3))
+    beta, mu = (
+        xr.DataArray(np.repeat(pair, [5, 3]), {"node": range(8)})
+        for pair in ([0.005, 0.35], [0.05, 0.8])
+    )
+    assert_like_the_exact_chain(ef.sis(beta, mu), graph)
+
+
+def test_one_seed_cannot_meet_a_quorum():
+    stage = [ef.Threshold("S", "I", by="I", count=2), ef.Spontaneous("I", "S", 0.3)]
+    assert_like_the_exact_chain(ef.Model(["S", "I"], [stage]), nx.complete_graph(5))
 
 
 # With 50 leaves the star has the larger eigenvalue too, yet dies at rate 0.213 against 0.193.
