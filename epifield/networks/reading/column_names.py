@@ -31,6 +31,7 @@ _PARTY = re.compile(
     r"(?:node|vertex|person|user|actor|individual|participant|student|patient|case|friend|"
     r"neighbou?r|partner|contact)(?:id|name)?"
 )
+_ROW_NUMBER = re.compile(r"(?:record|row|edge|link)?(?:id|no|number|index)")
 _PARTNER = {"1": "2", "a": "b", "i": "j", "u": "v", "x": "y", "one": "two"}
 _OTHERS = {
     "layer": ("layer", "layers", "layerid", "layername", "layerlabel"),
@@ -64,10 +65,11 @@ def find_ends(names: Sequence[object]) -> tuple[int, int] | None:
             other = position.get(match[1] + _PARTNER[match[2]] + match[3])
             if other is not None:
                 return position[key], other
-    for first in (0, 1):  # The first column may number the rows.
-        pair = keys[first : first + 2]
-        if len(set(pair)) == 2 and all(map(_PARTY.fullmatch, pair)):
-            return first, first + 1
+    if len(keys) > 1 and keys[0] != keys[1] and all(map(_PARTY.fullmatch, keys[:2])):
+        return 0, 1
+    ids = {key for key in keys[1:3] if key.endswith("id") and _PARTY.fullmatch(key)}
+    if len(ids) == 2 and _ROW_NUMBER.fullmatch(keys[0]):
+        return 1, 2
     return None
 
 

@@ -72,10 +72,11 @@ def _order_with_text(table: Table, values: list[np.ndarray], kinds: list[str]) -
     back = _overlap(second, third)
     layered = _LAYERED[: 3 + (kinds[3:] == ["number"])]
     few_kinds = kinds[1] == "text" and 4 * len(pd.unique(second)) <= len(second)
-    if few_kinds and _overlap(first, third) > 0.3 and not (back or _overlap(first, second)):
+    outer = _overlap(first, third) > 0.3 and _share_equal(first, third) < 0.02
+    if few_kinds and outer and not (back or _overlap(first, second)):
         raise InputError(
             f"The middle column, as in {shown(second[0])}, may be a kind of link and not a node. "
-            "Give columns='source,-,target', 'source,layer,target' or 'source,target,-'."
+            "Give columns='source,-,target', 'source,layer,target' or 'source,target,weight'."
         )
     if kinds[2] == "text":
         if kinds[1] == "number" or (kinds[0] == "text" and not back):
@@ -110,7 +111,8 @@ def _order_of_numbers(
             return _TIMED
         if first.dtype == object and second.dtype.kind == "i":
             return _TIMED if table.holds_fractions(columns[0]) else None
-    if back >= 0.3 and _counts_rows(first) and (table.header or back > front):
+    numbered = back >= 0.3 and loops < 0.02 and _counts_rows(first)
+    if numbered and (table.header or (back > front and len(first) > 30)):
         return None
     if not rest:
         if _is_epoch(third) and not _is_epoch(second):

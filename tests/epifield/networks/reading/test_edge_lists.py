@@ -236,3 +236,7 @@ def test_a_guess_at_the_header_gets_a_notice(read, text, message):
     with pytest.warns(ef.Notice) as notices:
         read(text)
     assert any(message in str(notice.message) for notice in notices)
+
+
+def test_a_contact_is_not_linked_to_its_own_name(read):
+    assert read("id,contact_id,contact_name\n" + lines_of("{1},{2},P{2}")).n_nodes == 30
