@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -17,8 +18,11 @@ from epifield.networks.reading.tables import Table
 
 _TIME_WORDS = {"date", "dates", "datum", "fecha", "day", "days", "time", "t", "step", "week"}
 _CASE_WORDS = {"cases", "case", "count", "infected", "infections", "incidence", "prevalence"}
-_MULTIPLES = {"k": 1000, "thousand": 1000, "m": 10**6, "million": 10**6}
-_PER = re.compile(r"(?:per|/) ?(10*(?:[ ,.]000)*)? ?(thousand|million|k|m)?\b(?! ?day| ?week)")
+_MULTIPLES = {"hundred": 100, "k": 1000, "thousand": 1000, "m": 10**6, "million": 10**6}
+_PER = re.compile(
+    r"(?:\bper ?|/(?=10))(\d++(?:[ ,.'\u2019]\d{3})*+(?:[e^]\d+)?+)?"
+    r"((?: ?(?:hundred|thousand|million)|(?<=\d) ?[km]\b)*+)(?! ?(?:day|week)s?\b)"
+)
 _BLANKS = {"", "-", "--", "\u2013", "\u2014", ".", "?", "na", "n/a", "nan", "null", "none", "<na>"}
 
 
@@ -94,7 +98,7 @@ def _series(
 
     delimiter = table.layout.delimiter
     stamps = as_stamps(grid[rows, when], names[when], error, delimiter, day_first)
-    for year in (i for i in others if words_of(names[i]) == {"year"}):
+    for year in (i for i in others if "year" in words_of(names[i]) - _CASE_WORDS and i != what):
         years = [cell for cell in grid[rows, year][stamps.argsort()] if cell]
         if not isinstance(stamps, pd.DatetimeIndex) and years != sorted(years):
             raise InputError(
@@ -131,8 +135,12 @@ def _denominator(name: str) -> int:
     out_of, words = 1, name.casefold().replace("_", " ")
     if re.search(r"%|per ?cent|\bpct\b", words):
         out_of = 100
-    for digits, multiple in _PER.findall(words):
-        out_of = max(out_of, int(re.sub(r"\D", "", digits) or 1) * _MULTIPLES.get(multiple, 1))
+    for digits, multiples in _PER.findall(words):
+        plain = re.sub(r"[^\de]", "", digits.replace("10^", "1e")) or "1"
+        if not re.fullmatch(r"10{0,9}|1e\d", plain):
+            raise InputError(f"Cannot tell what {shown(name)} is out of. Give counts or fractions.")
+        factors = [_MULTIPLES[word] for word in multiples.split()]
+        out_of = max(out_of, math.prod(factors, start=int(float(plain))))
     if out_of > 1:
         notify(f"Read {shown(name)} as so many in {out_of:,}, and fitted the fractions.")
     return out_of
@@ -147,10 +155,16 @@ def _amounts(cells: np.ndarray, error: RowError, delimiter: str, out_of: int) ->
 
     marked = [row for row, text in enumerate(texts) if re.search("[.,]", text)]
     thousands = all(re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", texts[row]) for row in marked)
-    if marked and thousands and out_of == 1 and not any(cell.endswith("%") for cell in cells[rows]):
+    if (
+        marked
+        and thousands
+        and out_of != 100
+        and not any(cell.endswith("%") for cell in cells[rows])
+    ):
         # A fraction is at most 1, and counts are whole, so 1.234 among plain counts is 1234.
-        if len(marked) == len(texts):
-            raise refusal(0, f"{shown(texts[0])} may have a decimal or a thousands mark. Drop it.")
+        if len(marked) == len(texts) or out_of > 1:
+            cell = shown(texts[marked[0]])
+            raise refusal(marked[0], f"{cell} may have a decimal or a thousands mark. Drop it.")
         texts = np.array([re.sub("[.,]", "", text) for text in texts], dtype=object)
     numbers = to_numbers(texts, "the value", refusal, delimiter)
     if (bad := ~np.isfinite(numbers) | (numbers < 0)).any():

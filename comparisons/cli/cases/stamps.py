@@ -53,10 +53,11 @@ def as_stamps(
         if "dat" in name.casefold() and earliest < times.min() and times.max() < latest:
             return pd.to_datetime(np.floor(times), unit="D", origin="1899-12-30")
         _refuse_disguised_dates(texts, name, error)
+        _refuse_wrapping(times, texts, error)
         return pd.Index(times)
     texts = np.array([_WEEKDAY.sub("", cell) for cell in cells], dtype=object)
-    _refuse_short_year_first(texts, error)
     if day_first is None:
+        _refuse_short_year_first(texts, error)
         day_first = _days_come_first(texts, error)
     dates = []
     for row, text in enumerate(texts):
@@ -75,16 +76,30 @@ def _is_date(cell: str) -> bool:
 def _refuse_disguised_dates(texts: np.ndarray, name: str, error: RowError) -> None:
     if "dat" in name.casefold() and all(map(_NO_YEAR.fullmatch, texts)):
         raise error(0, f"{shown(texts[0])} is a date with no year. Write it as in 2020-03-31.")
-    if all(map(_YEAR_AND_PART.fullmatch, texts)):
+    joined = [text.replace(".", "") for text in texts] if "week" in name.casefold() else texts
+    if all(map(_YEAR_AND_PART.fullmatch, joined)):
         raise error(
             0, f"{shown(texts[0])} is a year with a week or month. Give dates, or a running count."
         )
 
 
+def _refuse_wrapping(times: np.ndarray, texts: np.ndarray, error: RowError) -> None:
+    """Weeks such as 51, 52, 1, 2 are in order as they stand, and sorting would undo it."""
+    for signed in (times, -times):
+        (drops,) = np.nonzero(np.diff(signed) < 0)
+        if len(times) > 3 and len(drops) == 1 and signed[-1] < signed[0]:
+            row = int(drops[0]) + 1
+            raise error(
+                row,
+                f"the time starts again at {shown(texts[row])}. Give dates, or a running count.",
+            )
+
+
 def _refuse_short_year_first(texts: np.ndarray, error: RowError) -> None:
     """In 20-03-01, 20-03-02 and so on, what would pass for the year changes too often."""
     found = [m for text in texts if (m := _YEAR_LAST.fullmatch(text)) and len(m[4]) == 2]
-    if len({match[4] for match in found}) > len({match[1] for match in found}):
+    first, middle, last = (len({match[group] for match in found}) for group in (1, 3, 4))
+    if last > max(first, middle):
         raise error(0, f"{shown(texts[0])} could have the year first. Write it with four digits.")
 
 

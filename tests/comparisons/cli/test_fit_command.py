@@ -69,6 +69,9 @@ def test_a_month_of_dates_survives_any_spelling(tmp_path_factory, first, spellin
         ("date,cases\n20-03-01,1\n20-03-02,2\n", "year first"),
         ("week,cases\n202052,1\n202101,2\n", "year with a week"),
         ("year,week,cases\n2020,52,1\n2021,1,2\n", "again each year"),
+        ("week,cases\n51,1\n52,2\n1,3\n2,4\n", "line 4.*starts again"),
+        ("day;cases per million\n1;950\n2;1.200\n", "line 3.*thousands mark"),
+        ("day,cases per 250 beds\n1,1\n2,2\n", "out of"),
         ("cases\n1\n2\n", "column of days or dates"),
     ],
 )
@@ -107,6 +110,10 @@ def test_the_command_fits_running_totals_on_a_network(tmp_path, capsys):
         ("cases per day per 1000", 1000),
         ("cases per 10 days", 1),
         ("cases per month", 1),
+        ("cases 2020/21", 1),
+        ("cases_per_100k_weekly", 100_000),
+        ("cases per hundred thousand", 100_000),
+        ("cases per 10^5", 100_000),
     ],
 )
 def test_a_rate_is_scaled_as_its_name_says(tmp_path, name, out_of):
