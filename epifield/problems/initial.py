@@ -183,13 +183,15 @@ def _continued(problem: Problem, earlier: xr.Dataset) -> Continued:
     _require_uncut(earlier, problem.program, [names.index(name) for name in before])
     final, configurations = final.isel(order).assign_coords(joint_state=before), None
     if "final_configuration" in earlier:
-        ordered = earlier["final_configuration"].isel(order).astype(np.uint8)
-        ordered = ordered if "run" in ordered.dims else ordered.expand_dims("run")
-        if not ordered.sizes["run"]:
-            raise InputError("The earlier result has no runs left to go on from.")
-        if ordered.sizes["run"] != earlier.attrs.get("runs"):  # The stored law is of all runs.
-            shares = [(ordered == state).mean("run") for state in range(len(before))]
-            final = xr.concat(shares, "joint_state").assign_coords(joint_state=before)
+        ordered = earlier["final_configuration"].isel(order)
+        if not ordered.size or (ordered.values % 1).any():
+            raise InputError("The earlier result has no whole runs left. Choose runs with isel.")
+        ordered = (ordered if "run" in ordered.dims else ordered.expand_dims("run")).astype(
+            np.uint8
+        )
+        # The stored law is that of all the runs, and some may have been left out since.
+        shares = [(ordered == state).mean("run") for state in range(len(before))]
+        final = xr.concat(shares, "joint_state").assign_coords(joint_state=before)
         renumbered = np.array([names.index(name) for name in before], dtype=np.uint8)
         configurations = ordered.copy(data=renumbered[ordered.values])
     return Continued(

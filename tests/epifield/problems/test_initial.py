@@ -92,11 +92,13 @@ def test_float32_keeps_its_decimal_value():
 def test_going_on_from_some_runs_forgets_the_others():
     options = {"initial": 0.5, "steps": 1, "runs": 8, "seed": 0, "per_node": True, "per_run": True}
     earlier = montecarlo.evolve(SIR, NETWORK, **options)
-    for runs in (3, [1, 2]):
+    for runs in (3, [1, 2], [0] * 8):
         ill = earlier["final_configuration"].values[np.atleast_1d(runs)] == 1
         assert start(earlier.isel(run=runs)).law([0])[1, :, 0].tolist() == ill.mean(0).tolist()
     with pytest.raises(ef.InputError, match="masked"):
         start(earlier.where(earlier["run"] > 2))
+    with pytest.raises(ef.InputError, match="no whole runs"):
+        start(earlier.mean("run"))
 
 
 def test_with_no_start_another_process_begins_in_its_background():
