@@ -9,6 +9,8 @@ import tempfile
 import threading
 from collections import Counter
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -78,7 +80,7 @@ class ProcessRunner(Runner):
 
     def __init__(self, function: BlockFunction, shared: Any, executor: Any) -> None:
         self._function, self._executor = function, executor
-        pickled = pickle.dumps(shared, pickle.HIGHEST_PROTOCOL)
+        pickled = _pickled(shared)
         self._digest = digest_of(pickled)
         self._folder = tempfile.TemporaryDirectory(prefix="epifield-", ignore_cleanup_errors=True)
         self._path = Path(self._folder.name, "shared")
@@ -111,7 +113,7 @@ class DaskRunner(Runner):
 
     def __init__(self, function: BlockFunction, shared: Any, client: Any) -> None:
         self._function, self._client = function, client
-        self._pickled = pickle.dumps(shared, pickle.HIGHEST_PROTOCOL)
+        self._pickled = _pickled(shared)
         self._digest = digest_of(self._pickled)
         self._scattered: Any = None
         self._losses: Counter[str] = Counter()
@@ -160,6 +162,18 @@ class DaskRunner(Runner):
         return self._client.submit(
             _run_on_dask, call, self._digest, source, pure=False, **placement
         )
+
+
+def _pickled(shared: Any) -> bytes:
+    """Dask brings cloudpickle, which can also send a lambda or a function from a notebook."""
+    pickler = import_module("cloudpickle") if find_spec("cloudpickle") else pickle
+    try:
+        return bytes(pickler.dumps(shared, pickle.HIGHEST_PROTOCOL))
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"This request cannot be sent to other processes: {error}. Define a function of time "
+            "at the top of a module, or use threads."
+        ) from None
 
 
 def _run_on_dask(call: bytes, digest: str, source: bytes | None) -> Arrays | Missing:

@@ -46,6 +46,12 @@ def test_dask_gives_the_local_numbers_though_a_worker_dies(local, dask_client, d
     xr.testing.assert_identical(solve(executor=dask_client), local[1])
 
 
+def test_a_lambda_reaches_dask_workers(dask_client):
+    model, options = ef.si(lambda time: 0.2 / (1 + time)), {"initial": 0.1, "steps": 3}
+    sent = markov.evolve(model, NETWORK, executor=dask_client, **options)
+    xr.testing.assert_identical(sent, markov.evolve(model, NETWORK, **options))
+
+
 def test_a_killed_process_resumes_with_the_seed_that_it_drew(tmp_path, monkeypatch):
     script = """
 import os, runpy, sys
