@@ -53,6 +53,11 @@ def _long_run(
     if endemic[point]:
         # A disease that comes back by itself is never lost, so there is nothing to condition on.
         limit = lasting_limit(chain, start, space.diseased | imported[point], request)
+        if limit.staying == 0 and not problem.seeded:
+            # With fixed durations, a start with everybody in step surely dies, and others may not.
+            anywhere = space.diseased / space.diseased.sum()
+            lasting = lasting_limit(chain, anywhere, space.diseased, request)
+            limit = lasting._replace(mean_time=limit.mean_time) if lasting.staying else limit
     else:
         limit = final_limit(chain, start, request)
     found = space.summary(limit.law) | dict(zip(_NUMBERS, limit[1:], strict=True))

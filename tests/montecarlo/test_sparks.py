@@ -60,3 +60,7 @@ def test_a_part_that_the_seeds_cannot_reach_stays_healthy():
     found = montecarlo.stationary(ef.sis(0.5, 1), graph, **options)
     expected = infected_in_a_clique(4, 0.5) / len(graph)
     assert abs(found["prevalence"] - expected) < 4 * found["prevalence_sem"]
+
+
+def test_fixed_durations_last_though_a_start_in_step_dies():
+    assert_like_the_exact_chain(ef.timed_sirs(2, 1, 0.6), nx.lollipop_graph(3, 1))
