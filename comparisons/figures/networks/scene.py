@@ -62,8 +62,8 @@ class Scene:
             ramp = mpl.colormaps[style.COLOUR_MAP].with_extremes(bad=_HEALTHY)
             return {"cmap": ramp, "vmin": low, "vmax": high if high > low else low + 1}
         ill = self._colouring.infectious[:1]
-        # From the last state back, so that R has the colour of its curve in SIR, in SEIR too.
-        spare = [*style.PALETTE[2:], style.PALETTE[0]] if ill else list(style.PALETTE)
+        spare = [colour for colour in style.PALETTE if not (ill and colour == _INFECTIOUS)]
+        # From the last state back, so that R has one colour in SIR and in SEIR.
         rest = [name for name in categories[:0:-1] if name not in ill]
         others = spare if len(rest) <= len(spare) else style.colours(len(rest), ordered=True)
         colours = dict(zip(rest, others, strict=False)) | dict.fromkeys(ill, _INFECTIOUS)
