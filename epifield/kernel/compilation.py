@@ -10,28 +10,36 @@ from typing import Any
 import jax
 import numpy as np
 
+_PASSES = "xla_disable_hlo_passes"
+_CACHE_BYTES = 2**20
+
 
 def compiled(
-    *static: str, donated: str | None = None
+    *static: str, donated: str | None = None, memory_bound: bool = False
 ) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """`jax.jit` for an engine's outermost function; ``static`` names its static arguments.
 
     The buffers of the argument ``donated`` are reused, so the caller must not touch them again.
+    A ``memory_bound`` function stays on one core if its arrays fit in that core's cache.
     """
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         @cache
-        def jitted(backend: str) -> Callable[..., Any]:
+        def jitted(backend: str, one_core: bool) -> Callable[..., Any]:
+            options = dict(options_for(backend))
+            if one_core and _PASSES in options:
+                options[_PASSES] += ",cpu-parallel-task-assigner"
             return jax.jit(
                 function,
                 static_argnames=static,
                 donate_argnames=donated,
-                compiler_options=options_for(backend),
+                compiler_options=options,
             )
 
         @wraps(function)
         def call(*args: Any, **kwargs: Any) -> Any:
-            return jitted(_backend())(*args, **kwargs)
+            sizes = (getattr(each, "nbytes", 0) for each in jax.tree.leaves(args))
+            return jitted(_backend(), memory_bound and max(sizes) <= _CACHE_BYTES)(*args, **kwargs)
 
         return call
 
@@ -48,7 +56,7 @@ def options_for(backend: str) -> dict[str, Any]:
         "xla_cpu_experimental_ynn_fusion_type": "",
         # Keep our barriers until after fusion, or a whole step is computed once for each reader.
         # The pass that merges tiny loops would then abort the process on meeting one.
-        "xla_disable_hlo_passes": "cse_barrier_expander,small-while-loop-hoisting",
+        _PASSES: "cse_barrier_expander,small-while-loop-hoisting",
     }
     if platform.machine().lower() in ("x86_64", "amd64"):
         wanted["xla_cpu_prefer_vector_width"] = 512

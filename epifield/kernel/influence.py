@@ -15,6 +15,7 @@ from jax import lax
 
 from epifield.kernel.folds import by_bucket, either, fold, reduce_senders
 from epifield.kernel.layout import Bucket, Buckets, Graph, take
+from epifield.kernel.vectors import site_by_site
 from epifield.models.program import Channel, Exposure, Influence, Program, Quorum, Values
 
 
@@ -92,7 +93,7 @@ def _transmits(
     held = [probability for probability, _ in carried]
     uniform = all(jnp.ndim(rate) < 2 or len(rate) == 1 for rate in rates)
     if not isinstance(along, Buckets) or (uniform and len(channels) == 1):
-        return fold(graph, route, along_a_link(held, rates), either)
+        return fold(graph, route, site_by_site(along_a_link, held[0].shape, held, rates), either)
     held = lax.optimization_barrier(held)
 
     def heard(bucket: Bucket, own_rates: list[Any]) -> jax.Array:

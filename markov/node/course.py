@@ -16,7 +16,7 @@ from epifield.models.program import Program, Values
 from epifield.problems.blocks import Block, cut, gather, lane_count
 from epifield.problems.problem import Problem
 from epifield.results.datasets import Variables, fractions, probabilities
-from markov.node.equations import Law, counts, step
+from markov.node.equations import Law, counts, step_of_others, with_first
 
 _CHUNK = 64  # steps in one compiled call; the count is traced, so no length recompiles
 
@@ -78,12 +78,8 @@ def _course(shared: tuple[Problem, int, bool], block: Block) -> dict[str, np.nda
 def _advance(
     program: Program, graph: Graph, law: Law, values: Values, count: int
 ) -> tuple[Law, jax.Array]:
-    # The loop is bound by memory traffic, so it carries the first state only as the remainder.
-    def whole(others: Law) -> Law:
-        return (jnp.maximum(graph.present - sum(others), 0), *others)
-
     def one_step(index: jax.Array, carry: tuple[Law, jax.Array]) -> tuple[Law, jax.Array]:
-        others = lax.optimization_barrier(step(program, graph, whole(carry[0]), values)[1:])
+        others = lax.optimization_barrier(step_of_others(program, graph, carry[0], values))
         counted = counts(graph, others)
         return others, lax.dynamic_update_index_in_dim(carry[1], counted, index + 1, 0)
 
@@ -92,4 +88,4 @@ def _advance(
     others, history = lax.fori_loop(0, count, one_step, (law[1:], history))
     sites = totals(graph, graph.present.astype(float))
     remainder = jnp.maximum(sites - history.sum(axis=-1, keepdims=True), 0)
-    return whole(others), jnp.concatenate([remainder, history], axis=-1)
+    return with_first(graph.present, others), jnp.concatenate([remainder, history], axis=-1)

@@ -120,14 +120,14 @@ def _solved(solve: Any, request: Request, block: Block) -> dict[str, np.ndarray]
 _counts = compiled()(counts)
 
 
-@compiled("program")
+@compiled("program", memory_bound=True)
 def _newton(
     program: Program, graph: Graph, values: Values, tolerance: float, at: Descent
 ) -> Descent:
     return newton_step(lambda signals: response(program, graph, signals, values), at, tolerance)
 
 
-@compiled("program")
+@compiled("program", memory_bound=True)
 def _accelerate(
     program: Program, graph: Graph, signals: jax.Array, values: Values, tolerance: float
 ) -> jax.Array:
