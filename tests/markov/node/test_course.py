@@ -139,3 +139,12 @@ def test_relabelling_and_reordering_change_nothing(order):
 def test_no_steps_is_the_start(karate):
     found = markov.evolve(ef.sis(0.2, 0.5), karate, initial=0.25, steps=0)
     assert found["prevalence"].values.tolist() == [0.25]
+
+
+def test_a_sweep_on_a_network_large_enough_for_joined_rows_and_grouped_hubs():
+    network = ef.networks.scale_free(1100, 2.1, k_max=150, seed=0).with_contacts(20)
+    betas, mu = [0.05, 0.4], np.random.default_rng(0).random(1100)
+    found = markov.evolve(ef.sis(betas, by_node(mu)), network, initial=0.1, steps=3, per_node=True)
+    contacts = network.contact_matrix.toarray()
+    expected = [sis_course(contacts, beta, mu, np.full(1100, 0.1), 3) for beta in betas]
+    np.testing.assert_allclose(infected(found), expected, atol=1e-13)
