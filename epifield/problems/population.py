@@ -57,7 +57,8 @@ class Population:
     def derived(self, build: Callable[[Population], T]) -> T:
         """``build(self)``, kept for as long as the network lives in this process."""
         if build not in self._derived:
-            self._derived[build] = build(self)
+            # Two threads may both build it, and all must go on with the same one.
+            self._derived.setdefault(build, build(self))
         return self._derived[build]
 
     def downstream(self, seeded: np.ndarray, routes: Iterable[int]) -> np.ndarray:

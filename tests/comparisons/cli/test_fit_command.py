@@ -55,6 +55,7 @@ def test_a_month_of_dates_survives_any_spelling(tmp_path_factory, first, spellin
     assert cases.to_dict() == {date: n for n, date in enumerate(dates)}
 
 
+@pytest.mark.filterwarnings("ignore::epifield.Notice")
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import epifield as ef
-import markov
 import montecarlo
 from epifield.problems.problem import Problem
 
@@ -113,8 +112,13 @@ def test_with_no_start_another_process_begins_in_its_background():
         {"beta": 0.1},
         background="cautious",
     )
-    around = model.with_parameters(beta=markov.threshold(model, NETWORK).item() * np.r_[0.9, 1.1])
-    prevalence = markov.stationary(around, NETWORK)["prevalence"].values
-    assert prevalence[0] == 0 < prevalence[1]
+    problem = Problem(model, NETWORK)
+    named = problem.start.law([0])[:, 0, 0] @ problem.program.membership
+    assert dict(zip(model.states, named, strict=True)) == {
+        "careless": 0,
+        "cautious": 1,
+        "S": 0,
+        "I": 1,
+    }
     with pytest.warns(ef.Notice, match="Nobody starts in cautious"):
         Problem(model, NETWORK, initial=0.1).endemic_points()
