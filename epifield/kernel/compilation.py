@@ -38,8 +38,7 @@ def compiled(
 
         @wraps(function)
         def call(*args: Any, **kwargs: Any) -> Any:
-            sizes = (getattr(each, "nbytes", 0) for each in jax.tree.leaves(args))
-            return jitted(_backend(), memory_bound and max(sizes) <= _CACHE_BYTES)(*args, **kwargs)
+            return jitted(_backend(), memory_bound and _fits_in_cache(args))(*args, **kwargs)
 
         return call
 
@@ -63,6 +62,10 @@ def options_for(backend: str) -> dict[str, Any]:
     if _accepted(wanted):
         return wanted
     return {name: value for name, value in wanted.items() if _accepted({name: value})}
+
+
+def _fits_in_cache(arrays: Any) -> bool:
+    return all(getattr(each, "nbytes", 0) <= _CACHE_BYTES for each in jax.tree.leaves(arrays))
 
 
 def _accepted(options: dict[str, Any]) -> bool:

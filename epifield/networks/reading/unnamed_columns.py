@@ -72,8 +72,8 @@ def _order_with_text(table: Table, values: list[np.ndarray], kinds: list[str]) -
     back = _overlap(second, third)
     layered = _LAYERED[: 3 + (kinds[3:] == ["number"])]
     few_kinds = kinds[1] == "text" and 4 * len(pd.unique(second)) <= len(second)
-    outer = _overlap(first, third) > 0.3 and _share_equal(first, third) < 0.02
-    if few_kinds and outer and not (back or _overlap(first, second)):
+    apart = few_kinds and not (back or _overlap(first, second))
+    if apart and _overlap(first, third) > 0.3 and _share_equal(first, third) < 0.02:
         raise InputError(
             f"The middle column, as in {shown(second[0])}, may be a kind of link and not a node. "
             "Give columns='source,-,target', 'source,layer,target' or 'source,target,weight'."
